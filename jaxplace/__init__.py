@@ -1,0 +1,62 @@
+"""How many servers, and where? The names in `__all__` are the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxplace.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from jaxplace.errors import InputError
+    from jaxplace.files.problem import load
+    from jaxplace.files.results import load_result, save_result
+    from jaxplace.models.dispatch import check, evaluate, solve
+    from jaxplace.models.proxy.problem import ProxyProblem
+    from jaxplace.models.queue.problem import QueueProblem
+    from jaxplace.models.replica.problem import ReplicaProblem
+    from jaxplace.models.result import Result
+    from jaxplace.models.wan.problem import WanProblem
+    from jaxplace.network.network import Network
+
+# Names load on first use, so that `jaxplace --help` does not wait for JAX.
+_HOMES = {
+    "InputError": "errors",
+    "Network": "network.network",
+    "ProxyProblem": "models.proxy.problem",
+    "QueueProblem": "models.queue.problem",
+    "ReplicaProblem": "models.replica.problem",
+    "Result": "models.result",
+    "WanProblem": "models.wan.problem",
+    "check": "models.dispatch",
+    "evaluate": "models.dispatch",
+    "load": "files.problem",
+    "load_result": "files.results",
+    "save_result": "files.results",
+    "solve": "models.dispatch",
+}
+
+__all__ = [
+    "InputError",
+    "Network",
+    "ProxyProblem",
+    "QueueProblem",
+    "ReplicaProblem",
+    "Result",
+    "WanProblem",
+    "__version__",
+    "check",
+    "evaluate",
+    "load",
+    "load_result",
+    "save_result",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxplace' has no attribute {name!r}")
+    return getattr(import_module(f"jaxplace.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

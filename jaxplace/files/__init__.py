@@ -1,0 +1,1 @@
+"""Problem files, tables and network formats in; results in and out."""

@@ -1,0 +1,145 @@
+"""`solve`, `check` and `evaluate`: finds the model's own module for each, and checks every answer."""
+
+import math
+import numbers
+import platform
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from jaxplace.errors import InputError, located, suggest
+from jaxplace.models.problem import Problem
+from jaxplace.models.result import Answer, Check, Result, Scores
+from jaxplace.schema import Table, validate
+from jaxplace.search.run import Progress, Run
+from jaxplace.version import VERSION
+
+MAX_SEED = 2**32 - 1
+
+
+def solve(
+    problem: Problem,
+    solver: str | None = None,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    warm_start: Result | Iterable[str] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    checkpoint: str | Path | None = None,
+    **settings: Any,
+) -> Result:
+    """Solves a problem with the named solver, else the one in its file, else `auto`.
+
+    `settings` override the file's `[solver]` table. `warm_start` is an earlier result or a list of site names.
+    """
+    run = Run(seed, time_limit, warm_start, progress, Path(checkpoint) if checkpoint else None)
+    return execute(problem, solver, settings, run)
+
+
+def execute(problem: Problem, solver: str | None, settings: dict[str, Any], run: Run) -> Result:
+    """`solve` for callers that keep their own clock."""
+    if not isinstance(run.seed, numbers.Integral) or not 0 <= run.seed <= MAX_SEED:
+        raise InputError(f"should be a whole number from 0 to {MAX_SEED}, not {run.seed!r}", "seed")
+    if run.time_limit is not None and not 0 < run.time_limit < math.inf:
+        raise InputError(f"should be a positive number of seconds, not {run.time_limit!r}", "time limit")
+    if run.warm_start is not None:
+        run.warm_start = _as_answer(problem, run.warm_start, "warm start")
+    with located(problem.file), run.catching_interrupt():
+        name, module, chosen = choose_solver(problem, solver, settings)
+        return conclude(problem, name, chosen, run, module.solve(problem, chosen, run))
+
+
+def choose_solver(problem: Problem, solver: str | None, settings: dict[str, Any]) -> tuple[str, ModuleType, Table]:
+    """The solver's name, module and checked settings."""
+    from_file = dict(problem.solver)
+    named_in_file = from_file.pop("name", "auto")
+    name = solver or named_in_file
+    if name not in problem.solvers:
+        cause = f"the {problem.model} model has no solver {name!r}{suggest(str(name), problem.solvers)}"
+        raise InputError(cause, "solver.name")
+    module = part(problem, name)
+    if foreign := from_file.keys() - module.Settings.model_fields.keys():
+        # A file may hold settings for other solvers than the one that is run.
+        known = {key for other in problem.solvers for key in part(problem, other).Settings.model_fields}
+        for key in sorted(foreign - known):
+            raise InputError("unknown key" + suggest(key, ["name", *sorted(known)]), f"solver.{key}")
+        from_file = {key: value for key, value in from_file.items() if key not in foreign}
+    return name, module, validate(module.Settings, from_file | settings, "solver")
+
+
+def conclude(problem: Problem, solver: str, settings: Table, run: Run, answer: Answer) -> Result:
+    """Puts a solver's answer through the checker, whose objective is the one reported."""
+    import jax
+    import numpy
+
+    status = "infeasible" if answer.proven else "unknown"
+    objective, bound, reason = None, answer.lower_bound, answer.reason
+    sites: list[str] = []
+    details: dict[str, Any] = {}
+    if answer.sites is not None:
+        verdict = part(problem, "check").check(problem, answer)
+        if verdict.feasible:
+            status, objective = "optimal" if answer.proven else "feasible", float(verdict.objective)
+            sites, details = answer.sites, answer.details | verdict.measures
+            bound = objective if answer.proven else None if bound is None else min(bound, objective)
+            run.report(objective, bound, 1.0)
+        else:
+            status, reason = "unknown", "the best answer found fails the check: " + "; ".join(verdict.faults[:5])
+    if run.interrupted:
+        reason = "interrupted" if objective is not None else f"interrupted; {reason}"
+    return Result(
+        model=problem.model,
+        solver=solver,
+        status=status,
+        objective=objective,
+        lower_bound=float(bound) if bound is not None and math.isfinite(bound) else None,
+        sites=sites,
+        seed=int(run.seed),
+        seconds=round(run.elapsed, 4),
+        device=next(iter(jax.device_put(numpy.zeros(())).devices())).platform,
+        reason=reason,
+        time_limit=run.time_limit,
+        settings=settings.model_dump(mode="json"),
+        problem=problem.origin_file,
+        versions={
+            "jaxplace": VERSION,
+            "jax": jax.__version__,
+            "numpy": numpy.__version__,
+            "python": platform.python_version(),
+        },
+        history=run.history,
+        details=details,
+    )
+
+
+def check(problem: Problem, answer: Result | Iterable[str]) -> Check:
+    """Checks a result, or a list of site names, in plain float64."""
+    return part(problem, "check").check(problem, _as_answer(problem, answer, "sites"))
+
+
+def evaluate(problem: Problem, placements: Any) -> Scores:
+    """Scores bool [batch, site] placements of a queue or proxy problem. Works under `jit` and `vmap`."""
+    kernel = part(problem, "kernel")
+    if not hasattr(kernel, "evaluate"):
+        raise InputError(f"evaluate serves the queue and proxy models, not {problem.model}; use check")
+    if not hasattr(placements, "shape"):
+        import numpy
+
+        placements = numpy.asarray(placements)
+    if not placements.shape or placements.shape[-1] != len(problem.sites):
+        raise InputError(f"should have shape [batch, {len(problem.sites)}], not {list(placements.shape)}", "placements")
+    return kernel.evaluate(problem, placements)
+
+
+def part(problem: Problem, name: str) -> ModuleType:
+    """One module of the problem's model."""
+    return import_module(f"jaxplace.models.{problem.model}.{name}")
+
+
+def _as_answer(problem: Problem, given: Result | Answer | Iterable[str], place: str) -> Answer:
+    if isinstance(given, Result) and given.model != problem.model:
+        raise InputError(f"this is a result of the {given.model} model, but the problem is {problem.model}", place)
+    names, details = (given.sites, given.details) if isinstance(given, Result | Answer) else (given, {})
+    return Answer(problem.site_names(problem.placement(names or [], place)), details)

@@ -1,0 +1,95 @@
+"""What the problems of all models have in common."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxplace.errors import InputError, listing
+from jaxplace.network.network import as_network
+from jaxplace.network.values import node_values, positions
+from jaxplace.schema import Table, validate
+
+
+class Problem:
+    """A network, its demands and costs, and one model's settings. Treat it as read-only.
+
+    The arguments are those of a problem file: `[network]`, the keys of `[nodes]`, and those of the model's table.
+    """
+
+    model: ClassVar[str]
+    solvers: ClassVar[tuple[str, ...]]  # each is a module beside the model's `problem`
+    Settings: ClassVar[type[Table]]
+    default_cost: ClassVar[float] = 0.0
+    whole_demand: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        network: Any,
+        *,
+        demand: Any = None,
+        cost: Any = None,
+        candidates: Iterable[str] | None = None,
+        required: Iterable[str] = (),
+        **settings: Any,
+    ) -> None:
+        self.network = network = as_network(network)
+        self.clients: tuple[str, ...] = network.client_names
+        self.sites: tuple[str, ...] = network.site_names
+        self.settings: Any = validate(self.Settings, settings, self.model)
+        self.required = self.placement(required, "nodes.required")  # bool [site]
+        self.candidates = np.ones(len(self.sites), bool)  # bool [site]; required sites are candidates too
+        if candidates is not None:
+            self.candidates = self.placement(candidates, "nodes.candidates") | self.required
+        if not self.candidates.any():
+            raise InputError("there is no candidate site", "nodes.candidates")
+        if demand is None:
+            demand = 1 if network.demand is None else network.demand[network.clients]
+        if cost is None:
+            cost = self.default_cost if network.cost is None else network.cost[network.sites]
+        # float [client] and float [site]
+        self.demand = node_values(
+            demand, self.clients, "nodes.demand", grid=network.grid, absent=0, whole=self.whole_demand
+        )
+        self.cost = self.site_values(cost, "nodes.cost")
+        self.solver: dict[str, Any] = {}  # the file's [solver] table
+        self.origin_file: dict[str, Any] | None = None  # the file and overrides that it was loaded from
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Checks the model's settings against the network, and derives what its solvers share."""
+
+    @property
+    def file(self) -> str | None:
+        return self.origin_file["file"] if self.origin_file else None
+
+    def site_values(self, values: Any, place: str, unused: float = 0.0) -> np.ndarray:
+        """Float [site]. A table by name must cover the candidates; other sites get `unused`."""
+        spread = node_values(values, self.sites, place, grid=self.network.grid, absent=unused)
+        if isinstance(values, dict):
+            missing = self.site_names(self.candidates & ~self.placement(values, place))
+            if missing:
+                raise InputError(f"no value for {listing(missing)}; give one, or narrow nodes.candidates", place)
+        return spread
+
+    def placement(self, names: Iterable[str], place: str = "sites") -> np.ndarray:
+        """Bool [site] from site names."""
+        placed = np.zeros(len(self.sites), bool)
+        placed[positions([names] if isinstance(names, str) else names, self.sites, place)] = True
+        return placed
+
+    def site_names(self, placement: Any) -> list[str]:
+        """Site names from bool [site]."""
+        return [self.sites[site] for site in np.flatnonzero(placement)]
+
+    def rule_faults(self, placement: np.ndarray) -> list[str]:
+        """How a placement breaks `candidates` and `required`."""
+        barred, missing = self.site_names(placement & ~self.candidates), self.site_names(self.required & ~placement)
+        return [
+            f"{fault}: {listing(names)}"
+            for fault, names in (("open but not a candidate", barred), ("required but not open", missing))
+            if names
+        ]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self.clients)} clients, {len(self.sites)} sites>"

@@ -1,0 +1,1 @@
+"""The least demand-weighted distance (Wu 2011)."""

@@ -1,0 +1,1 @@
+"""Replicas, link capacities and routing under two budgets."""

@@ -1,0 +1,1 @@
+"""Names, links, distances and generators."""

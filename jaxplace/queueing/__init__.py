@@ -1,0 +1,1 @@
+"""Queue formulas, capacity tables and simulation."""

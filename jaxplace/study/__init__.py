@@ -1,0 +1,1 @@
+"""Sweeps: expand, batch, run, store."""
