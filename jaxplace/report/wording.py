@@ -1,0 +1,54 @@
+"""How values and keys read in a terminal or on a page."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+# Control codes, line separators, lone surrogates, and the marks that reorder the text after them.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_HEADINGS = {"late_probability": "P(late)"}
+
+
+def printable(text: str) -> str:
+    """The text with its control codes spelt out."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def heading(key: str) -> str:
+    return printable(_HEADINGS.get(key, key.replace("_", " ")))
+
+
+def number(value: float, digits: int = 6) -> str:
+    """A figure to `digits` significant digits, but with its whole part in full."""
+    if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:,.{digits}g}"
+
+
+def cell(value: Any) -> str:
+    """Any JSON value as one line."""
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Real):
+        return number(float(value))
+    if isinstance(value, Mapping):
+        return ", ".join(f"{cell(key)}: {cell(each)}" for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(cell, value))
+    return printable(str(value))
+
+
+def numeric_columns(rows: Sequence[Sequence[Any]], count: int) -> list[bool]:
+    """Which columns hold figures, and so align right."""
+    return [
+        any(isinstance(row[column], numbers.Real) and not isinstance(row[column], bool) for row in rows)
+        for column in range(count)
+    ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
