@@ -1,0 +1,1 @@
+"""Benchmarks beside their peers. `python -m scripts.benchmarks` runs them and rewrites docs/performance.md."""
