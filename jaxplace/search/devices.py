@@ -1,0 +1,113 @@
+"""Which devices a run uses, and how a batch is spread over them. JAX is imported late, for the command's sake."""
+
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from jaxplace.errors import InputError, suggest
+
+KINDS = ("cpu", "gpu", "tpu")
+_INSTALL = {
+    "cpu": "add cpu to JAX_PLATFORMS",
+    "gpu": "on a machine with an NVIDIA card, install jaxplace[cuda]",
+    "tpu": "on a TPU machine, install jax[tpu]",
+}
+
+
+def prepare_command() -> None:
+    """One CPU device per core, and compiled programs kept on disk. Only for the command, before JAX is imported.
+
+    Whatever the user has set in JAX's own environment variables stands.
+    """
+    if "jax" in sys.modules:
+        return
+    if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
+        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(usable_cores()))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with suppress(OSError, RuntimeError):  # with no home to write to, every run compiles
+            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxplace"
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    return cores
+
+
+@contextmanager
+def using(kind: str | None) -> Iterator[None]:
+    """Runs a block on the "cpu", "gpu" or "tpu". None leaves the choice to JAX, which prefers an accelerator."""
+    if kind is None:
+        yield
+        return
+    if kind not in KINDS:
+        raise InputError(f"unknown device {kind!r}{suggest(str(kind), KINDS)}", "device")
+    import jax
+
+    try:
+        device = jax.local_devices(backend=kind)[0]
+    except RuntimeError:
+        raise InputError(f"JAX finds no {kind} here; {_INSTALL[kind]}", "device") from None
+    with jax.default_device(device):
+        yield
+
+
+def local_devices() -> tuple[Any, ...]:
+    """This process's devices of the kind in use."""
+    import jax
+
+    default = jax.config.jax_default_device
+    return tuple(jax.local_devices(backend=getattr(default, "platform", default)))
+
+
+def spread(function: Callable[..., Any], length: int) -> Callable[..., Any]:
+    """Jits `function(batch, *shared)` so that each device takes an equal slice of the batch's leading axis.
+
+    `batch` and the result are pytrees whose arrays all lead with an axis of `length`; the function sees one slice, and
+    must treat its rows independently. As many devices are used as divide `length`. Pass the same function object each
+    time, so that it compiles once.
+    """
+    return _sharded(function, local_devices()[: sharing(length)])
+
+
+def scatter(batch: Any, length: int) -> Any:
+    """Puts a batch where `spread` leaves it, so that a first call and later ones share a compiled program."""
+    import jax
+
+    return jax.device_put(batch, jax.NamedSharding(_mesh(local_devices()[: sharing(length)]), jax.P("batch")))
+
+
+def sharing(length: int) -> int:
+    """How many devices share a batch of this length."""
+    return max(count for count in range(1, len(local_devices()) + 1) if length % count == 0)
+
+
+def _mesh(devices: tuple[Any, ...]) -> Any:
+    import jax
+
+    return jax.sharding.Mesh(devices, ("batch",))
+
+
+@lru_cache(maxsize=256)
+def _sharded(function: Callable[..., Any], devices: tuple[Any, ...]) -> Callable[..., Any]:
+    import jax
+
+    mesh, rows = _mesh(devices), jax.P("batch")
+
+    def over_devices(batch: Any, *shared: Any) -> Any:
+        specs = (rows, *[jax.P()] * len(shared))
+        return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False)(batch, *shared)
+
+    return jax.jit(over_devices, out_shardings=jax.NamedSharding(mesh, rows))

@@ -1,0 +1,88 @@
+"""Runs genetic plans, one or a batch. Both go through the same program, so a run's outcome is the same either way."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxplace.search import devices
+from jaxplace.search.driver import Chunk, drive
+from jaxplace.search.plan import Outcome, Plan
+from jaxplace.search.program import LONGEST_CHUNK, Knobs, State, blank, knobs, program
+from jaxplace.search.run import Run
+
+
+def evolve(plan: Plan, run: Run) -> Outcome:
+    """Runs one search, reporting each improvement to `run`."""
+    return evolve_batch([(plan, run.seed)], run, report=run.report)[0]
+
+
+def evolve_batch(
+    searches: Sequence[tuple[Plan, int]],
+    run: Run,
+    *,
+    slots: int = 1,
+    width: int = 1,
+    report: Callable[..., None] | None = None,
+) -> list[Outcome]:
+    """Runs (plan, seed) pairs of one shape, padded to `slots` runs, with `width` of them at once on each device."""
+    plan = searches[0][0]
+    by_clock = run.time_limit is not None and plan.settings.generations is None
+    settings = [knobs(each, seed, by_clock) for each, seed in searches]
+    rows = [(each.data, chosen) for (each, _), chosen in zip(searches, settings, strict=True)]
+    rows += [(plan.data, settings[0]._replace(generations=np.int32(-1)))] * (slots - len(rows))
+    # Dealt round like cards, so that long runs and padding fall evenly on the devices.
+    order = np.arange(slots).reshape(-1, devices.sharing(slots)).T.ravel()
+    place = np.argsort(order)[: len(searches)]
+    fixed = devices.scatter(jax.tree.map(lambda *leaves: np.stack(leaves), *[rows[row] for row in order]), slots)
+    advance_batch = devices.spread(program(plan.operators, plan.settings.population, width), slots)
+    histories: list[Any] = [[] for _ in searches]
+    seen: list[int] = []
+
+    def advance(state: State, chunk: Chunk) -> State:
+        return advance_batch((*fixed, state), chunk)
+
+    def observe(state: State, taken: int, fraction: float) -> bool:
+        first, last_improvement = seen.pop() if seen else taken, np.asarray(state.improved)[place]
+        seen.append(taken)
+        if taken > first and last_improvement.max() >= first:
+            chunk = np.asarray(state.history)[place][:, np.arange(first, taken) % LONGEST_CHUNK]
+            for history, objectives in zip(histories, chunk, strict=True):
+                before = np.minimum.accumulate(np.r_[history[-1][2] if history else np.inf, objectives[:-1]])
+                for offset in np.flatnonzero(objectives < before).tolist():
+                    history.append((round(run.elapsed, 4), first + offset, float(objectives[offset])))
+                    if report:
+                        report(float(objectives[offset]), None, fraction, first + offset)
+        run.report(fraction=fraction)
+        return bool(np.asarray(state.stopped).all())
+
+    state = drive(
+        advance,
+        devices.scatter(blank(plan, slots), slots),
+        run,
+        steps=None if by_clock else max(each.generations for each, _ in searches) + 1,
+        observe=observe,
+        identity=(fixed, [each.settings for each, _ in searches]),
+        longest=LONGEST_CHUNK,
+        memory=histories,
+    )
+    state = jax.device_get(state._replace(population=state.population._replace(genes=None)))
+    return [
+        _outcome(jax.tree.map(lambda leaf, row=row: leaf[row], state), chosen, history)
+        for row, chosen, history in zip(place, settings, histories, strict=True)
+    ]
+
+
+def _outcome(state: State, settings: Knobs, history: list[Any]) -> Outcome:
+    generations, objective = max(int(state.generation), 0), state.population.objective
+    if not state.stopped:
+        reason = f"the time limit passed after {generations:,} generations"
+    elif objective <= settings.target:
+        reason = f"reached the target in {generations:,} generations"
+    elif generations < settings.generations:
+        reason = f"no improvement in the last {settings.plateau:,} of {generations:,} generations"
+    else:
+        reason = f"completed {generations:,} generations"
+    found = state.generation >= 0 and objective < np.inf
+    return Outcome(np.asarray(state.population.best) if found else None, generations, reason, list(map(tuple, history)))
