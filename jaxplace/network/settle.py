@@ -1,0 +1,97 @@
+"""The last step of building any network: fixes its distance, and notes how its quirks are treated."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxplace.errors import InputError, listing
+from jaxplace.network.lengths import adjacency, own_distance, uses_coordinates
+from jaxplace.network.names import counted, fold
+from jaxplace.network.network import Links, Network
+
+
+def settled(
+    network: Network, distance: str | None = None, rounding: str | None = None, *, routed: bool = False
+) -> Network:
+    """`routed` is for models that read link columns themselves, to which the default distance means nothing."""
+    if distance is not None and not (isinstance(distance, str) and fold(distance)):
+        raise InputError(f"should be hops, km, ms or a link column, not {distance!r:.60}", "network.distance")
+    distance = fold(distance) if distance else None
+    network = replace(network, distance=distance or network.distance, rounding=rounding or network.rounding)
+    if network.links is None:
+        return _without_links(network, distance)
+    network = _without_loops(network, network.links)
+    notes = [*network.notes, *_parallel_notes(network), *_component_notes(network)]
+    if network.distance is None and not routed:
+        network = replace(network, distance=own_distance(network))
+        assert network.links is not None
+        if network.geographic or set(network.links.columns) - {network.distance}:
+            notes.append(f"distance is {network.distance!r}; set network.distance to choose another")
+    elif distance is not None:
+        network.lengths()
+    if network.distance and network.coordinates is not None and uses_coordinates(network, network.distance):
+        if missing := [network.names[node] for node in np.flatnonzero(np.isnan(network.coordinates[:, 0]))]:
+            notes.append(
+                f"no coordinates for {counted(len(missing), 'node')} ({listing(missing, 4)}): "
+                "each is taken to lie at the mean of its neighbours"
+            )
+    return replace(network, notes=tuple(notes))
+
+
+def _without_links(network: Network, chosen: str | None) -> Network:
+    if network.matrix is not None:
+        allowed, why = ("km", "ms"), "a table of distances is used as measured"
+    elif network.geographic:
+        allowed, why = ("km", "ms"), "places have no links, so their distance is km or ms"
+        network = replace(network, distance=chosen or "km")
+    else:
+        allowed, why = (), "points in a plane have their straight-line distance"
+    if chosen is not None and chosen not in allowed:
+        raise InputError(f"cannot be {chosen!r}: {why}", "network.distance")
+    return network
+
+
+def only_links(links: Links, kept: np.ndarray) -> Links:
+    """The links where `kept` is true."""
+    columns = {name: values[kept] for name, values in links.columns.items()}
+    modules = links.modules and tuple(links.modules[link] for link in np.flatnonzero(kept))
+    return Links(links.source[kept], links.target[kept], columns, modules)
+
+
+def _without_loops(network: Network, links: Links) -> Network:
+    loops = links.source == links.target
+    if not loops.any():
+        return network
+    note = f"left out {counted(int(loops.sum()), 'link')} from a node to itself"
+    return replace(network, links=only_links(links, ~loops), notes=(*network.notes, note))
+
+
+def _parallel_notes(network: Network) -> list[str]:
+    assert network.links is not None
+    ends = np.stack([network.links.source, network.links.target]).astype(np.int64)
+    first, second = ends if network.directed else np.sort(ends, axis=0)
+    repeats = len(first) - len(np.unique(first * len(network.names) + second))
+    if not repeats:
+        return []
+    both_ways = 2 * repeats == len(first) == len(np.unique(ends[0] * len(network.names) + ends[1]))
+    hint = "; if each row is one direction, set directed = true" if both_ways else ""
+    return [f"{counted(repeats, 'parallel link')} kept; distances take the shortest{hint}"]
+
+
+def _component_notes(network: Network) -> list[str]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    assert network.links is not None
+    graph = adjacency(network)
+    if network.directed:
+        graph = csr_array((np.ones(len(network.links.source)), (network.links.source, network.links.target)), graph.shape)
+    count, component = connected_components(graph, connection="strong")
+    if count == 1:
+        return []
+    apart = [network.names[node] for node in np.flatnonzero(component != np.bincount(component).argmax())]
+    kind = "strongly connected components" if network.directed else "components"
+    return [
+        f"the network has {count} {kind}, and a client can use only the sites that it has a path to; "
+        f"outside the largest: {listing(apart, 4)}"
+    ]
