@@ -1,0 +1,128 @@
+"""All-or-nothing routing: every commodity's demand on its shortest paths, for a batch of designs at once.
+
+A commodity is all the traffic that shares a set of roots: that to one node, the requests to one server, or its
+replies. Replies are routed backwards, toward the replicas over reversed links, so that all three are alike. Paths end
+at the first root that they meet, which is why no traffic can pass from one replica to another for free.
+
+Arc `link` runs from the link's source to its target, and arc `link + links` runs back. The lane, which is the place
+of a design in the batch, is the innermost axis everywhere.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxplace.models.wan.problem import WanProblem
+
+# Each hop lengthens a path by a few last digits at least, so rounding cannot close a loop of next hops.
+STRETCH = 1 + 2.0**-21
+
+
+class Graph(NamedTuple):
+    """A problem as the kernels see it. Rates are shares of all offered traffic."""
+
+    neighbour: Array  # int [slot, node]; the node itself in a spare slot
+    arc: Array  # int [slot, node], the arc to that neighbour
+    tail: Array  # int [arc]
+    destinations: Array  # int [destination]
+    demand: Array  # float [node, commodity]: by destination, then requests and replies by server
+    backward: Array  # bool [commodity]
+
+
+def demands(problem: WanProblem) -> np.ndarray:
+    """Float [node, commodity]."""
+    return np.hstack([problem.traffic[:, problem.destinations], problem.requests.T, problem.replies.T])
+
+
+def build_graph(problem: WanProblem) -> Graph:
+    nodes, servers = len(problem.names), len(problem.replicas)
+    tail, head = problem.ends.ravel(), problem.ends[::-1].ravel()
+    order = np.argsort(tail, kind="stable")
+    slot = np.empty_like(tail)
+    slot[order] = np.arange(len(tail)) - np.searchsorted(tail[order], tail[order])
+    # Sparse networks of one size share one compiled program.
+    neighbour = np.tile(np.arange(nodes), (max(problem.degree, 4), 1))
+    arc = np.zeros_like(neighbour)
+    neighbour[slot, tail], arc[slot, tail] = head, np.arange(len(tail))
+    demand = (demands(problem) / problem.offered).astype(np.float32)
+    backward = np.arange(demand.shape[1]) >= demand.shape[1] - servers
+    indices = [each.astype(np.int32) for each in (neighbour, arc, tail, problem.destinations)]
+    return Graph(*jax.device_put([*indices, demand, backward]))
+
+
+def opposite(values: Array) -> Array:
+    """Swaps the two directions of every link on the first axis."""
+    return jnp.roll(values, len(values) // 2, axis=0)
+
+
+def roots_of(graph: Graph, placements: Array) -> Array:
+    """Bool [node, commodity, lane] from bool [lane, server, node]."""
+    replicas = placements.transpose(2, 1, 0)
+    nodes, _, lanes = replicas.shape
+    fixed = jnp.arange(nodes)[:, None, None] == graph.destinations[None, :, None]
+    return jnp.concatenate([jnp.broadcast_to(fixed, (*fixed.shape[:2], lanes)), replicas, replicas], axis=1)
+
+
+def shortest_flows(graph: Graph, roots: Array, lengths: Array) -> Array:
+    """Float [arc, commodity, lane] under arc lengths [arc, lane]. Demand that can reach no root is left out."""
+    slots = len(graph.neighbour)
+    ahead, behind = _rows(lengths, graph.arc), _rows(opposite(lengths), graph.arc)
+    spare = (graph.neighbour == jnp.arange(graph.neighbour.shape[1])[None, :])[:, :, None]
+    ahead, behind = jnp.where(spare, jnp.inf, ahead), jnp.where(spare, jnp.inf, behind)
+
+    def over_slots(visit: Callable[[Any, Any], Any], start: Any) -> Any:
+        return lax.fori_loop(0, slots, visit, start, unroll=min(slots, 8))
+
+    def by_way_of(slot: Array, distance: Array) -> Array:
+        length = jnp.where(graph.backward[None, :, None], behind[slot][:, None], ahead[slot][:, None])
+        return _rows(distance, graph.neighbour[slot]) * STRETCH + length
+
+    def relax(distance: Array) -> Array:
+        return over_slots(lambda slot, best: _least(best, by_way_of(slot, distance)), distance)
+
+    distance = _settle(relax, jnp.where(roots, 0, jnp.inf).astype(lengths.dtype))
+
+    def choose(slot: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        offer = by_way_of(slot, distance)
+        return _least(best[0], offer), jnp.where(offer < best[0], graph.arc[slot][:, None, None], best[1])
+
+    nowhere = jnp.full(roots.shape, -1, jnp.int32)
+    _, way_out = over_slots(choose, (jnp.where(roots, 0, jnp.inf).astype(lengths.dtype), nowhere))
+    arcs = len(graph.tail)
+    way_in = jnp.where(spare[:, :, 0], -2, (graph.arc + arcs // 2) % arcs)
+    demand = jnp.broadcast_to(graph.demand[:, :, None], roots.shape)
+
+    def gather(passing: Array) -> Array:
+        def add(slot: Array, total: Array) -> Array:
+            comes_here = _rows(way_out, graph.neighbour[slot]) == way_in[slot][:, None, None]
+            return total + jnp.where(comes_here, _rows(passing, graph.neighbour[slot]), 0)
+
+        return over_slots(add, demand)
+
+    passing = _settle(gather, demand)
+    return jnp.where(_rows(way_out, graph.tail) == jnp.arange(arcs)[:, None, None], _rows(passing, graph.tail), 0)
+
+
+def _rows(values: Array, rows: Array) -> Array:
+    return values.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _least(first: Array, second: Array) -> Array:
+    # Cheaper than `minimum`, which has to look for NaN.
+    return jnp.where(second < first, second, first)
+
+
+def _settle(sweep: Callable[[Array], Array], start: Array) -> Array:
+    """Sweeps until nothing changes, which takes as many sweeps as the longest path has hops."""
+
+    def twice(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        between = lax.optimization_barrier(sweep(state[0]))
+        after = sweep(between)
+        return after, jnp.any(after != between), state[2] + 2
+
+    state = start, jnp.array(True), jnp.array(0)
+    return lax.while_loop(lambda state: state[1] & (state[2] < len(start)), twice, state)[0]

@@ -1,0 +1,109 @@
+"""The placements that a problem allows: the cheapest, all of them, and random moves among them."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, shortest_path
+
+from jaxplace.models.wan.problem import WanProblem
+
+PROPOSALS = 8
+
+
+class Placements:
+    """Placements are bool [..., server, node]. `limit` is the most that they may cost."""
+
+    def __init__(self, problem: WanProblem, limit: float) -> None:
+        self.problem, self.limit = problem, limit
+        nodes = len(problem.names)
+        joined = sparse.csr_array((np.ones(problem.ends.shape[1]), tuple(problem.ends)), shape=(nodes, nodes))
+        self.hops = np.minimum(shortest_path(joined, directed=False, unweighted=True), nodes).astype(np.float32)
+        parts, self.part = connected_components(joined, directed=False)
+        self.rates = problem.requests + problem.replies
+        # Each row marks (server, node) pairs of which one must be chosen: one for each required node, and one for
+        # each separate part of the network in which a server has users.
+        pair = np.arange(problem.allowed.size).reshape(problem.allowed.shape)
+        rows = [pair[:, node] for node in np.flatnonzero(problem.must_host)]
+        if parts > 1:
+            used = [(server, part) for server, rates in enumerate(self.rates) for part in set(self.part[rates > 0])]
+            rows += [pair[server, self.part == part] for server, part in used]
+        self.covers = sparse.lil_array((len(rows), pair.size))
+        for at, row in enumerate(rows):
+            self.covers[at, row] = 1
+        self.covers = self.covers.tocsr()
+
+    def valid(self, placements: np.ndarray) -> np.ndarray:
+        """Bool [placement], for placements that have the right numbers of replicas on candidates."""
+        covered = (self.covers @ placements.reshape(len(placements), -1).T > 0).all(axis=0)
+        return covered & (self.problem.connection(placements) <= self.limit)
+
+    def cheapest(self) -> np.ndarray | None:
+        """The cheapest placement, whatever the limit, if there is one at all."""
+        problem = self.problem
+        cost = np.where(problem.allowed, problem.connection_cost, np.inf)
+        if not self.covers.shape[0]:
+            return cost.argsort(axis=1, kind="stable").argsort(axis=1) < problem.replicas[:, None]
+        from scipy.optimize import milp
+
+        counts = sparse.kron(sparse.eye_array(len(cost)), np.ones((1, cost.shape[1])))
+        found = milp(
+            problem.connection_cost.ravel() / (problem.connection_cost.max() or 1) * 1e6,
+            constraints=[(self.covers, 1, np.inf), (counts, problem.replicas, problem.replicas)],
+            bounds=(0, problem.allowed.ravel()),
+            integrality=1,
+            options={"mip_rel_gap": 0},
+        )
+        return None if found.x is None else found.x.reshape(cost.shape) > 0.5
+
+    def count(self) -> int:
+        """How many there are before costs and required nodes are heeded."""
+        return math.prod(map(math.comb, self.problem.allowed.sum(axis=1).tolist(), self.problem.replicas.tolist()))
+
+    def listed(self) -> np.ndarray:
+        """Every valid placement."""
+        problem = self.problem
+        choices = []
+        for allowed, replicas in zip(problem.allowed, problem.replicas, strict=True):
+            nodes = np.array(list(itertools.combinations(np.flatnonzero(allowed), replicas)))
+            choices.append(np.zeros((len(nodes), len(allowed)), bool))
+            np.put_along_axis(choices[-1], nodes, True, axis=1)
+        picks = np.unravel_index(np.arange(self.count()), [len(each) for each in choices])
+        every = np.stack([each[pick] for each, pick in zip(choices, picks, strict=True)], axis=1)
+        return every[np.concatenate([self.valid(some) for some in np.array_split(every, len(every) // 1024 + 1)])]
+
+    def moved(self, placements: np.ndarray, random: np.random.Generator, greed: np.ndarray) -> np.ndarray:
+        """A valid neighbour of each placement, where one is found. A `greed`y lane takes the most promising."""
+        lanes = len(placements)
+        proposals = np.repeat(placements, PROPOSALS, axis=0)
+        self._move_one(proposals, np.arange(len(proposals)), random)
+        for _ in range(2):  # under a tight budget, one replica has to pay for another's move
+            again = ~self.valid(proposals) | (random.random(len(proposals)) < 0.1)
+            self._move_one(proposals, np.flatnonzero(again), random)
+        by_lane = proposals.reshape(lanes, PROPOSALS, *placements.shape[1:])
+        usable = self.valid(proposals).reshape(lanes, -1) & (by_lane != placements[:, None]).any(axis=(2, 3))
+        rank = np.where(greed[:, None], self._mean_hops(proposals).reshape(lanes, -1), 0)
+        best = by_lane[np.arange(lanes), np.where(usable, rank, np.inf).argmin(axis=1)]
+        return np.where(usable.any(axis=1)[:, None, None], best, placements)
+
+    def _move_one(self, placements: np.ndarray, rows: np.ndarray, random: np.random.Generator) -> None:
+        """Moves one replica in each of these rows, as often to a node nearby as to any."""
+        problem = self.problem
+        movable = np.cumsum(problem.replicas * (problem.allowed.sum(axis=1) > problem.replicas))
+        if not movable[-1]:
+            return
+        server = np.searchsorted(movable, random.integers(movable[-1], size=len(rows)), side="right")
+        held = placements[rows, server]
+        noise = random.random(held.shape, np.float32)
+        old = np.where(held, noise, -1).argmax(axis=1)
+        near = random.choice([0.0, 0.2, 1.0], len(rows))[:, None]
+        new = np.where(problem.allowed[server] & ~held, noise + near * self.hops[old], np.inf).argmin(axis=1)
+        placements[rows, server, old], placements[rows, server, new] = False, True
+
+    def _mean_hops(self, placements: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(placements))
+        for server, rates in enumerate(self.rates):
+            nodes = np.nonzero(placements[:, server])[1].reshape(len(placements), -1)
+            total += (self.hops[nodes].min(axis=1) * rates).sum(axis=1)
+        return total / self.problem.offered

@@ -1,0 +1,73 @@
+"""The paper's three steps: design with no connection budget, move replicas to cheaper nodes, and redesign each time."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from jaxplace.models.result import Answer
+from jaxplace.models.wan.annealing import anneal, first_designs, scatter
+from jaxplace.models.wan.answer import best_answer, polish
+from jaxplace.models.wan.placements import Placements
+from jaxplace.models.wan.problem import WanProblem
+from jaxplace.models.wan.router import Router, pick
+from jaxplace.models.wan.shortfall import diagnose, plain_obstacle
+from jaxplace.schema import Table
+from jaxplace.search.run import Run
+
+
+class Settings(Table):
+    rounds: int = Field(40, ge=0)
+
+
+def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
+    space, unlimited = Placements(problem, problem.connection_limit), Placements(problem, math.inf)
+    cheapest = space.cheapest()
+    if (obstacle := plain_obstacle(space, cheapest)) or cheapest is None:
+        assert obstacle is not None
+        return obstacle
+    random = np.random.default_rng(run.seed)
+
+    # Step 1. Only its outcome counts, not the designs that the search meets on the way.
+    router = Router(problem, run)
+    router.noting = False
+    designs = first_designs(router, scatter(unlimited, cheapest, router.lanes, random))
+    designs = anneal(router, designs, unlimited, random, settings.rounds, 0.4 * run.remaining)
+    lane = int(router.objective(designs).argmin())
+    router.noting = True
+    router.route(pick(designs, designs, np.full(router.lanes, lane)), 8)
+
+    # Step 2 does not look at capacities or flows, so step 3 can take all of its placements at once.
+    passed = reallocations(unlimited, designs.placements[lane])
+    passed = passed[space.valid(passed)]
+    for first in range(0, len(passed), router.lanes):
+        designs = first_designs(router, passed[first : first + router.lanes])
+        share = min(1, router.lanes / (len(passed) - first))
+        anneal(router, designs, None, random, settings.rounds, 0.9 * share * run.remaining)
+        if run.over:
+            break
+    if router.best is None:
+        router.noting = False
+        return diagnose(router, space)
+    polish(router)
+    return best_answer(router, "no replica can move to a cheaper node")
+
+
+def reallocations(space: Placements, placement: np.ndarray) -> np.ndarray:
+    """Bool [step, server, node]: `placement` and those that follow it, each by the best move under criterion (5)."""
+    problem, passed = space.problem, [placement]
+    while True:
+        server, old = np.nonzero(placement)
+        saving = problem.connection_cost[server, old, None] - problem.connection_cost[server]  # [replica, node]
+        possible = (saving > 0) & problem.allowed[server] & ~placement[server]
+        criterion = np.where(possible, saving * (placement @ space.hops)[server], -np.inf)
+        for move in np.argsort(-criterion, axis=None, kind="stable")[: possible.sum()]:
+            replica, new = divmod(move, len(problem.names))
+            moved = placement.copy()
+            moved[server[replica], [old[replica], new]] = False, True
+            if space.valid(moved[None])[0]:
+                break
+        else:
+            return np.array(passed)
+        placement = moved
+        passed.append(placement)

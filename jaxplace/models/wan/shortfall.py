@@ -1,0 +1,117 @@
+"""Why there is no answer: which budget is too small, and the least that it would have to be."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from jaxplace.models.result import Answer
+from jaxplace.models.wan.kernel import FULL
+from jaxplace.models.wan.paths import demands
+from jaxplace.models.wan.placements import Placements
+from jaxplace.models.wan.problem import WanProblem
+from jaxplace.models.wan.router import Router
+from jaxplace.search import highs
+
+# Sizes, in flow variables, up to which the least budget is searched for, and up to which it is bounded.
+MAX_SEARCHED = 3_000
+MAX_BOUNDED = 50_000
+NODES = 2_000
+
+
+def plain_obstacle(space: Placements, cheapest: np.ndarray | None) -> Answer | None:
+    """A proof of infeasibility that needs no routing, if there is one."""
+    problem, causes = space.problem, []
+    for source, target in np.argwhere((problem.traffic > 0) & (space.part[:, None] != space.part))[:1]:
+        causes.append(f"there is traffic from {problem.names[source]} to {problem.names[target]}, but no path")
+    if cheapest is None:
+        causes.append("there are too few replicas or candidates to hold every required node and reach every user")
+    elif (least := problem.connection(cheapest)) > problem.connection_limit:
+        causes.append(_too_small(problem, "connection_budget", f"the cheapest placement costs {least:.12g}"))
+    if (least := problem.lease_costs[:, 0].sum()) > problem.capacity_limit:
+        causes.append(_too_small(problem, "capacity_budget", f"the cheapest leases cost {least:.12g}"))
+    return Answer(None, proven=True, reason="; ".join(causes)) if causes else None
+
+
+def diagnose(router: Router, space: Placements, proven: bool = False) -> Answer:
+    """Asks for the cheapest leases that carry the traffic. If they fit after all, the router is left with them."""
+    problem, run = router.problem, router.run
+    size = problem.ends.size * router.graph.demand.shape[1]
+    vague = "no design within capacity_budget and connection_budget " + ("can" if proven else "was found to")
+    unexplained = Answer(None, proven=proven, reason=f"{vague} carry the traffic")
+    if size > MAX_BOUNDED:
+        return unexplained
+
+    def least(budget: str, limit: float) -> highs.Outcome:
+        program = _program(space, budget, limit, whole=size <= MAX_SEARCHED)
+        return highs.minimise(program, run, nodes=NODES, seconds=0.8 * run.remaining)
+
+    def need(found: highs.Outcome) -> str:
+        if found.proven and size <= MAX_SEARCHED:
+            return f"carrying the traffic takes {found.objective:.9g}"
+        return f"carrying the traffic takes at least {_bound(found):.6g}"
+
+    found = least("capacity_budget", problem.connection_limit)
+    if found.proven and found.values is None:
+        found = least("connection_budget", math.inf)
+        if found.values is None and found.proven:
+            reason = "no budget is enough: even the largest capacities cannot carry the traffic"
+        elif _bound(found) > problem.connection_limit:
+            reason = _too_small(problem, "connection_budget", f"even on the largest capacities, {need(found)}")
+        else:
+            reason = "even the largest capacities cannot carry the traffic from replicas within connection_budget"
+        return Answer(None, proven=True, reason=reason)
+    if _bound(found) > problem.capacity_limit * (1 + 1e-7):
+        return Answer(None, proven=True, reason=_too_small(problem, "capacity_budget", need(found)))
+    if found.values is not None and size <= MAX_SEARCHED and not proven:
+        placed, leased = np.split(found.values, np.cumsum([problem.allowed.size, problem.capacities.size]))[:2]
+        options = np.minimum(leased.reshape(problem.capacities.shape).argmax(axis=1), problem.option_counts - 1)
+        router.route(router.start(placed.reshape(1, *problem.allowed.shape) > 0.5, options[None]), 1000)
+    return unexplained
+
+
+def _bound(found: highs.Outcome) -> float:
+    return found.objective if found.proven else found.bound
+
+
+def _too_small(problem: WanProblem, budget: str, need: str) -> str:
+    return f"{budget} = {getattr(problem.settings, budget):.12g} is too small: {need}"
+
+
+def _program(space: Placements, budget: str, limit: float, whole: bool) -> highs.Program:
+    """Variables: replicas [server, node], leases [link, option], flows [commodity, arc], intake [commodity, node]."""
+    problem, eye, kron = space.problem, sparse.eye_array, sparse.kron
+    demand = demands(problem).T / problem.offered
+    (commodities, nodes), (links, options), servers = demand.shape, problem.capacities.shape, len(problem.replicas)
+    fixed, arcs = len(problem.destinations), np.arange(2 * links)
+    leaving = sparse.csr_array((np.ones(2 * links), (problem.ends.ravel(), arcs)), shape=(nodes, 2 * links))
+    opposite = eye(2 * links, format="csr")[np.roll(arcs, links)]
+    total = sparse.diags_array(np.repeat(demand.sum(axis=1), nodes))
+    hosted = total @ kron(np.vstack([np.zeros((fixed, servers)), np.eye(servers), np.eye(servers)]), eye(nodes))
+    destined = np.zeros(demand.shape)
+    destined[np.arange(fixed), problem.destinations] = 1
+    one_each = kron(eye(links), np.ones((1, options)))
+    # No link needs to carry more than all of the traffic.
+    room = one_each @ sparse.diags_array(np.minimum(problem.capacities.ravel() * (1 - FULL) / problem.offered, 1))
+    load = sparse.hstack([eye(2 * links)] * (commodities - servers) + [opposite] * servers)
+    rows = [
+        ([None, None, kron(eye(commodities), leaving - leaving @ opposite), eye(demand.size)], demand, demand),
+        ([-hosted, None, None, eye(demand.size)], -np.inf, destined),
+        ([None, -sparse.vstack([room, room]), load, None], -np.inf, 0),
+        ([None, one_each, None, None], 1, 1),
+        ([kron(eye(servers), np.ones((1, nodes))), None, None, None], problem.replicas, problem.replicas),
+        ([space.covers, None, None, None], 1, np.inf),
+        ([sparse.csr_array(problem.connection_cost.reshape(1, -1)), None, None, None], -np.inf, limit),
+    ]
+    matrix = sparse.block_array([row[0] for row in rows])
+    heights = [next(block for block in row[0] if block is not None).shape[0] for row in rows]
+    lower, upper = (
+        np.concatenate([np.broadcast_to(np.ravel(row[side]), size) for row, size in zip(rows, heights, strict=True)])
+        for side in (1, 2)
+    )
+    leasing, rest = budget == "capacity_budget", np.zeros(commodities * (2 * links + nodes))
+    cost = np.concatenate(
+        [problem.connection_cost.ravel() * (not leasing), problem.lease_costs.ravel() * leasing, rest]
+    )
+    most = np.concatenate([problem.allowed.ravel(), np.ones(links * options), rest + np.inf])
+    return highs.Program(cost, matrix, lower, upper, upper=most, integral=np.isfinite(most) & whole)
