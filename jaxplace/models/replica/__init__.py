@@ -1,1 +1,1 @@
-"""Server types and routes under a round-trip bound (Rodolakis, Siachalou and Georgiadis)."""
+"""Server types and routes under a delay bound (Rodolakis, Siachalou and Georgiadis)."""

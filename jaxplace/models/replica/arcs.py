@@ -1,0 +1,57 @@
+"""The network as this model sees it: one-way links, each with a delay and a cost."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxplace.errors import InputError
+from jaxplace.network.lengths import find_column
+from jaxplace.network.network import Network
+
+
+class Arcs(NamedTuple):
+    tail: Any  # int [arc], node numbers
+    head: Any  # int [arc]
+    delay: Any  # float [arc]
+    cost: Any  # float [arc]
+
+    def reversed(self) -> "Arcs":
+        return self._replace(tail=self.head, head=self.tail)
+
+
+def read_arcs(network: Network, link_cost: str | float | None) -> tuple[Arcs, list[str]]:
+    """The arcs, and notes for the user on what stood in for a missing column."""
+    links, notes = network.links, []
+    if links is None:
+        raise InputError(
+            "the replica model routes over links, but this network has none; give a list of links", "network"
+        )
+    if network.distance is not None:
+        delay = network.lengths()
+    elif column := next(filter(None, (find_column(name, links.columns) for name in ("delay", "latency", "ms"))), None):
+        delay = network.column(column)
+    else:
+        try:
+            delay = _measure(network, "ms")
+        except InputError:
+            columns = ", ".join(['"hops"', *(f'"{name}"' for name in links.columns)])
+            cause = f"the links have no delay column; say what stands for it: one of {columns}"
+            raise InputError(cause, "network.distance") from None
+        notes.append("the links have no delay column, so delays are milliseconds of light in fibre")
+    if link_cost is None and not find_column("cost", links.columns):
+        link_cost = 1.0
+        notes.append("the links have no cost column, so each costs 1; replica.link_cost sets another cost")
+    name = "cost" if link_cost is None else link_cost
+    try:
+        cost = _measure(network, name) if isinstance(name, str) else np.full(len(delay), name)
+    except InputError as error:
+        raise error if link_cost is None else InputError(error.cause, "replica.link_cost") from None
+    arcs = Arcs(links.source, links.target, np.asarray(delay, float), np.asarray(cost, float))
+    if not network.directed:
+        arcs = Arcs(*(np.concatenate(pair) for pair in zip(arcs, arcs.reversed(), strict=True)))
+    return Arcs(*(column[arcs.tail != arcs.head] for column in arcs)), notes
+
+
+def _measure(network: Network, name: str) -> np.ndarray:
+    return replace(network, distance=name, rounding=None).lengths()

@@ -1,0 +1,146 @@
+"""Checks an answer in plain float64, walking every path link by link."""
+
+import math
+from collections import Counter, defaultdict
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxplace.errors import InputError
+from jaxplace.models.replica.problem import ReplicaProblem
+from jaxplace.models.result import Answer, Assignment, Check
+
+TOLERANCE = 2e-13  # relative: sums of decimal delays are not exact in binary
+
+
+class Walk(NamedTuple):
+    delay: float
+    cost: float
+
+
+def check(problem: ReplicaProblem, answer: Answer) -> Check:
+    servers, flows = _read(answer.details)
+    faults: list[str] = []
+    rows = _site_rows(problem, servers, faults)
+    if set(answer.sites or []) != set(rows):
+        faults.append("`sites` is not the list of sites that have servers")
+    faults += problem.rule_faults(problem.placement(list(rows)))
+
+    walker, served, assignments, link_cost = Walker(problem), Counter[str](), [], 0.0
+    for flow in flows:
+        client, site, load = flow["client"], flow["site"], flow["load"]
+        label = f"the flow from {client} to {site}"
+        if not _is_count(load):
+            faults.append(f"{label} has a load of {load!r}, which is not a whole number from 0 up")
+            continue
+        served[client] += load
+        if site in rows:
+            rows[site]["load"] += load
+        elif load:
+            faults.append(f"{label} ends where there is no server")
+        walk = walker.walk(flow)
+        if isinstance(walk, str):
+            faults.append(f"{label} {walk}")
+            continue
+        if walk.delay > problem.bound * (1 + TOLERANCE):
+            faults.append(f"{label} takes {walk.delay:.15g}, over {problem.bound_key} = {problem.bound:.15g}")
+        link_cost += load * walk.cost
+        assignments.append(Assignment(client, site, load, walk.delay))
+
+    demands = dict(zip(problem.clients, problem.demand.tolist(), strict=True))
+    for client in demands | served:
+        if served[client] != demands.get(client, 0):
+            faults.append(f"{client} has a demand of {demands.get(client, 0):.0f}, but {served[client]:.0f} is served")
+    for site, row in rows.items():
+        if row["load"] > row["capacity"]:
+            faults.append(f"{site} has a load of {row['load']:.0f}, over its capacity of {row['capacity']}")
+    server_cost = math.fsum(row["cost"] for row in rows.values())
+    measures = {
+        "server_cost": server_cost,
+        "bandwidth_cost": link_cost,
+        "longest_delay": max((each.distance for each in assignments), default=0.0),
+    }
+    return Check(server_cost + link_cost, faults, list(rows.values()), assignments, measures)
+
+
+def _read(details: dict[str, Any]) -> tuple[dict[str, dict], list[dict]]:
+    if "servers" not in details or "flows" not in details:
+        raise InputError("a replica answer is its servers and flows, not only sites; give a result (--result FILE)")
+    servers, flows = details["servers"], details["flows"]
+    if not isinstance(servers, dict) or not all(isinstance(each, dict) for each in servers.values()):
+        raise InputError("should give each site a table of counts by type", "servers")
+    if not isinstance(flows, list):
+        raise InputError("should be a list", "flows")
+    kinds = {"client": str, "site": str, "load": int | float, "request_path": list, "reply_path": list}
+    for number, flow in enumerate(flows):
+        for key, kind in kinds.items():
+            value = flow.get(key) if isinstance(flow, dict) else None
+            if not isinstance(value, kind) or (isinstance(value, list) and not all(isinstance(n, str) for n in value)):
+                expected = "a list of node names" if kind is list else "a node name" if kind is str else "a number"
+                raise InputError(f"should be {expected}, not {value!r:.60}", f"flows[{number + 1}].{key}")
+    return servers, flows
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e18 and value == int(value)
+
+
+def _site_rows(problem: ReplicaProblem, servers: dict[str, dict], faults: list[str]) -> dict[str, dict[str, Any]]:
+    types, positions, rows = problem.catalogue, {name: at for at, name in enumerate(problem.sites)}, {}
+    for site, counts in servers.items():
+        if site not in positions:
+            faults.append(f"there are servers at {site}, which is not a site")
+            continue
+        capacity, cost, bought = 0, float(problem.cost[positions[site]]), []
+        for name, count in counts.items():
+            kind = types.names.index(name) if name in types.names else None
+            if not _is_count(count):
+                faults.append(f"{site} has {count!r} servers of type {name}, which is not a whole number from 0 up")
+            elif count and (kind is None or math.isinf(types.cost[positions[site], kind])):
+                faults.append(f"{site} has a server of type {name}, which is not on offer there")
+            elif count:
+                capacity += int(count) * int(types.capacity[kind])
+                cost += count * float(types.cost[positions[site], kind])
+                bought.append(f"{int(count)} × {name}")
+        if bought:
+            rows[site] = {"site": site, "servers": ", ".join(bought), "load": 0, "capacity": capacity, "cost": cost}
+    return rows
+
+
+class Walker:
+    def __init__(self, problem: ReplicaProblem) -> None:
+        self.problem, names = problem, problem.network.names
+        self.links: dict[tuple[str, str], list[Walk]] = defaultdict(list)
+        for tail, head, delay, cost in zip(*(np.asarray(column).tolist() for column in problem.arcs), strict=True):
+            self.links[names[tail], names[head]].append(Walk(delay, cost))
+
+    def walk(self, flow: dict[str, Any]) -> Walk | str:
+        """A flow's delay and cost per unit, or what is wrong with its paths.
+
+        Paths name only nodes, so over parallel links this is the cheapest choice within the bound, else the quickest.
+        """
+        problem, settings = self.problem, self.problem.settings
+        client, site, limit = flow["client"], flow["site"], problem.bound * (1 + TOLERANCE)
+        walks = [Walk(settings.processing_time, 0.0)]
+        for name, ends, timed, bandwidth in (
+            ("request", [client, site], not problem.one_way, settings.request_bandwidth),
+            ("reply", [site, client], True, settings.reply_bandwidth),
+        ):
+            path = flow[f"{name}_path"]
+            if path[:1] + path[-1:] != ends:
+                return f"has a {name} path that does not lead from {ends[0]} to {ends[1]}"
+            for step in pairwise(path):
+                if step not in self.links:
+                    return f"has a {name} path that needs a link from {step[0]} to {step[1]}, and there is none"
+                links = [min(self.links[step])] if settings.routing == "min_delay" else self.links[step]
+                longer = sorted(
+                    Walk(walk.delay + timed * link.delay, walk.cost + bandwidth * link.cost)
+                    for walk in walks
+                    for link in links
+                )
+                walks = longer[:1]
+                for walk in longer:
+                    if walk.cost < walks[-1].cost and walk.delay <= limit:
+                        walks.append(walk)
+        return walks[-1]

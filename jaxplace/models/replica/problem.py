@@ -1,0 +1,102 @@
+"""The replica problem: which servers to buy where, and which routes to use, under a delay bound."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from jaxplace.errors import InputError, listing, refuse_past
+from jaxplace.models.problem import Problem
+from jaxplace.models.replica.arcs import read_arcs
+from jaxplace.network.values import node_values
+from jaxplace.schema import NodeValues, Table
+
+MAX_PAIRS = 10_000_000  # nodes × candidate sites
+MAX_ARCS = 1_000_000
+MAX_LOAD = 10**14  # float64 holds sums of such loads exactly
+
+Amount = Annotated[float, Field(ge=0, strict=True)]
+
+
+def _name_or_amount(value: object) -> str | float | None:
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < np.inf:
+        return float(value)
+    raise ValueError(f'should be a link column, "hops", "km", "ms" or a number that is not negative, not {value!r:.60}')
+
+
+class ServerType(Table):
+    name: str = Field(min_length=1)
+    capacity: int = Field(ge=1, le=MAX_LOAD)
+    cost: NodeValues
+    sites: list[str | int] | None = None  # where it is on offer; None is everywhere
+
+
+class Settings(Table):
+    server_types: list[ServerType] = Field(min_length=1, max_length=200)
+    max_round_trip: Amount | None = None
+    max_one_way: Amount | None = None
+    processing_time: Amount = 0.0
+    request_bandwidth: Amount = 1.0
+    reply_bandwidth: Amount = 1.0
+    link_cost: Annotated[str | float | None, PlainValidator(_name_or_amount)] = None
+    routing: Literal["min_cost", "min_delay"] = "min_cost"
+
+    @model_validator(mode="after")
+    def _one_bound(self) -> Self:
+        if (self.max_round_trip is None) == (self.max_one_way is None):
+            raise ValueError("give exactly one of max_round_trip and max_one_way")
+        return self
+
+
+class Catalogue(NamedTuple):
+    names: tuple[str, ...]  # [type]
+    capacity: np.ndarray  # int [type]
+    cost: np.ndarray  # float [site, type], infinite where the type is not on offer
+
+
+class ReplicaProblem(Problem):
+    """Whole loads, served from candidate sites over routes within a delay bound, at least total cost."""
+
+    model = "replica"
+    solvers = ("auto", "greedy", "polynomial", "exact")
+    Settings = Settings
+    whole_demand = True
+
+    def prepare(self) -> None:
+        self.one_way: bool = self.settings.max_one_way is not None
+        self.bound_key = "max_one_way" if self.one_way else "max_round_trip"
+        self.bound: float = getattr(self.settings, self.bound_key)
+        if self.demand.sum() > MAX_LOAD:
+            raise InputError(f"the total of {self.demand.sum():g} is over the limit of {MAX_LOAD:g}", "nodes.demand")
+        self.arcs, notes = read_arcs(self.network, self.settings.link_cost)
+        if notes:
+            self.network = replace(self.network, notes=tuple(dict.fromkeys([*self.network.notes, *notes])))
+        self.catalogue = self._read_catalogue()
+        self.usable = self.candidates & np.isfinite(self.catalogue.cost).any(axis=1)  # bool [site]
+        if bare := self.site_names(self.required & ~self.usable):
+            raise InputError(f"no server type is on offer at {listing(bare)}", "nodes.required")
+        if not self.usable.any():
+            raise InputError("no server type is on offer at any candidate site", "replica.server_types")
+        refuse_past(MAX_PAIRS, len(self.network.names) * int(self.usable.sum()), "pairs of node and candidate", 400)
+        refuse_past(MAX_ARCS, len(self.arcs.tail), "one-way links", 2000)
+
+    def _read_catalogue(self) -> Catalogue:
+        types = self.settings.server_types
+        names = tuple(kind.name for kind in types)
+        cost = np.full((len(self.sites), len(types)), np.inf)
+        for number, kind in enumerate(types):
+            place = f"replica.server_types[{number + 1}]"
+            if kind.name in names[:number]:
+                raise InputError(f"another type is already named {kind.name!r}", f"{place}.name")
+            offered = self.candidates
+            if kind.sites is not None:
+                offered = offered & self.placement(kind.sites, f"{place}.sites")
+            prices = node_values(kind.cost, self.sites, f"{place}.cost", absent=0)
+            if isinstance(kind.cost, dict) and (missing := self.site_names(offered & ~self.placement(kind.cost))):
+                cause = f"no value for {listing(missing)}; give one, or list where the type is on offer in `sites`"
+                raise InputError(cause, f"{place}.cost")
+            cost[offered, number] = prices[offered]
+        return Catalogue(names, np.array([kind.capacity for kind in types]), cost)

@@ -1,0 +1,90 @@
+"""Who can be served at all: each client's quickest site, by plain shortest paths."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from jaxplace.errors import listing
+from jaxplace.models.replica.problem import ReplicaProblem
+from jaxplace.models.result import Answer
+
+ROUNDING = 1e-13  # so that 0.1 + 0.2 is within a bound of 0.3
+
+
+def budget(problem: ReplicaProblem, bound: float) -> float:
+    """The delay that a bound leaves for the links."""
+    return bound * (1 + ROUNDING) - problem.settings.processing_time
+
+
+class Reach:
+    """`sites` and `clients` are the node numbers of usable sites and of clients with demand."""
+
+    def __init__(self, problem: ReplicaProblem) -> None:
+        self.problem, network, arcs = problem, problem.network, problem.arcs
+        self.sites, self.clients = network.sites[problem.usable], network.clients[problem.demand > 0]
+        nodes = len(network.names)
+        by_delay = np.lexsort((arcs.cost, arcs.delay))
+        self._arcs = by_delay[np.unique((arcs.tail.astype(int) * nodes + arcs.head)[by_delay], return_index=True)[1]]
+        ends = arcs.tail[self._arcs].astype(np.int32), arcs.head[self._arcs].astype(np.int32)
+        self._graph = csr_array((arcs.delay[self._arcs], ends), shape=(nodes, nodes))
+        self._trees: dict[int, list[np.ndarray]] = {}
+
+        self.nearest = np.searchsorted(self.sites, self.clients)  # int [client], a position in `sites`
+        self.delay = np.zeros(len(self.clients))  # float [client], to that site
+        away = ~np.isin(self.clients, self.sites)
+        if away.any():
+            out, back = (self._delays(graph, self.clients[away]) for graph in (self._graph, self._graph.T))
+            trip = np.where(np.isfinite(out), back, np.inf) if problem.one_way else out + back
+            self.nearest[away], self.delay[away] = trip.argmin(axis=1), trip.min(axis=1)
+
+    def _delays(self, graph: Any, clients: np.ndarray) -> np.ndarray:
+        """Float [client, site], searching from whichever are fewer."""
+        if len(clients) <= len(self.sites):
+            return dijkstra(graph, indices=clients)[:, self.sites]
+        return dijkstra(graph.T, indices=self.sites)[:, clients].T
+
+    def refusal(self) -> Answer | None:
+        """A proof that there is no answer, if some client has no site within the bound."""
+        problem = self.problem
+        stranded = np.flatnonzero(self.delay > budget(problem, problem.bound))
+        if not len(stranded):
+            return None
+        needs = {
+            problem.network.names[self.clients[client]]: float(self.delay[client] + problem.settings.processing_time)
+            for client in stranded[np.argsort(-self.delay[stranded], kind="stable")]
+        }
+        cases = [
+            f"{name} needs {need:.15g}" if need < np.inf else f"{name} has no route to a site and back"
+            for name, need in needs.items()
+        ]
+        reason = f"no site is within {problem.bound_key} = {problem.bound:.15g} of some clients: {listing(cases)}"
+        unserved = [{"client": name, "smallest_bound": need if need < np.inf else None} for name, need in needs.items()]
+        return Answer(None, {"unserved": unserved}, proven=True, reason=reason)
+
+    def paths(self, site: int, client: int) -> tuple[list[int], list[int]]:
+        """The quickest request and reply paths between two nodes."""
+        if site == client:
+            return [site], [site]
+        if site not in self._trees:
+            graphs = self._graph.T, self._graph
+            self._trees[site] = [dijkstra(graph, indices=site, return_predecessors=True)[1] for graph in graphs]
+        request, reply = [client], [client]
+        for path, toward_site in zip((request, reply), self._trees[site], strict=True):
+            while path[-1] != site:
+                path.append(int(toward_site[path[-1]]))
+        return request, reply[::-1]
+
+    def cost(self, client: int) -> float:
+        """Of a unit of load on the quickest route of the client at this position."""
+        paths = self.paths(self.sites[self.nearest[client]], self.clients[client])
+        out, back = (sum(self._arc_cost[step] for step in pairwise(path)) for path in paths)
+        return self.problem.settings.request_bandwidth * out + self.problem.settings.reply_bandwidth * back
+
+    @cached_property
+    def _arc_cost(self) -> dict[tuple[int, int], float]:
+        tail, head, _, cost = (column[self._arcs].tolist() for column in self.problem.arcs)
+        return dict(zip(zip(tail, head, strict=True), cost, strict=True))
