@@ -3,13 +3,18 @@
 import datetime
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jaxplace.errors import InputError, suggest
 
 SOURCES = ("grid", "file", "topohub")
 _PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|\[(\d+)\]|([^.\[\]"']+))\s*(?:\.(?!$)|(?=\[)|$)""")
+
+
+def parse_overrides(flags: Iterable[str] | None) -> dict[str, Any]:
+    """Overrides from `KEY=VALUE` flags. The last for a key wins."""
+    return dict(map(parse_setting, flags or ()))
 
 
 def parse_setting(flag: str) -> tuple[str, Any]:
@@ -73,7 +78,9 @@ def _with(holder: Any, path: list[str], value: Any, key: str) -> Any:
         changed = {**holder, path[0]: _with(holder.get(path[0], {}), path[1:], value, key)}
         return {name: inner for name, inner in changed.items() if inner is not None}
     if not isinstance(holder, list):
-        raise InputError(f"cannot set {path[0]!r} inside {holder!r:.60}, which is not a table; set the whole value", key)
+        raise InputError(
+            f"cannot set {path[0]!r} inside {holder!r:.60}, which is not a table; set the whole value", key
+        )
     if (cell := re.fullmatch(r"r(\d+)c(\d+)", path[0])) and holder and isinstance(holder[0], list):
         path = [*cell.groups(), *path[1:]]
     item = _item(holder, path[0], key)

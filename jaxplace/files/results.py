@@ -60,10 +60,10 @@ def save_result(result: Result, path: str | Path) -> None:
 def load_result(path: str | Path) -> Result:
     """Reads a result that `save_result` or `jaxplace solve --out` wrote."""
     with located(path):
-        return result_from_dict(parse_json(read_text(path)))
+        return from_dict(parse_json(read_text(path)))
 
 
-def result_from_dict(content: Any) -> Result:
+def from_dict(content: Any) -> Result:
     """The inverse of `Result.to_dict`."""
     if not isinstance(content, dict) or not content.keys() & {"format", "model", "sites"}:
         raise InputError("this is not a result: expected a JSON object with format, model and sites")

@@ -54,7 +54,9 @@ def decode(data: bytes, expected: Iterable[str] = ()) -> tuple[str, list[str]]:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
-            raise InputError(f"this is not valid {encoding.upper()}; save it again as UTF-8", f"byte {error.start}") from None
+            raise InputError(
+                f"this is not valid {encoding.upper()}; save it again as UTF-8", f"byte {error.start}"
+            ) from None
         text, notes = _legacy(data, expected)
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:

@@ -126,7 +126,9 @@ def _columns(records: list[dict[str, Any]]) -> dict[str, np.ndarray]:
 
 
 def _node_column(records: list[dict[str, Any]], names: Sequence[str], key: str, blank: float) -> np.ndarray | None:
-    values = np.array([_number(record.get(key), f"the {key} of {name}") for record, name in zip(records, names, strict=True)])
+    values = np.array(
+        [_number(record.get(key), f"the {key} of {name}") for record, name in zip(records, names, strict=True)]
+    )
     return None if np.isnan(values).all() else np.where(np.isnan(values), blank, values)
 
 
@@ -137,7 +139,10 @@ def _coordinates(records: list[dict[str, Any]], names: Sequence[str]) -> tuple[n
     for node, record in enumerate(records):
         if geographic:
             with located(place=f"node {names[node]}"):
-                points[node] = _number(_first(record, LONGITUDE), "longitude"), _number(_first(record, LATITUDE), "latitude")
+                points[node] = (
+                    _number(_first(record, LONGITUDE), "longitude"),
+                    _number(_first(record, LATITUDE), "latitude"),
+                )
         else:
             try:
                 x, y = record.get("pos", (record.get("x"), record.get("y")))

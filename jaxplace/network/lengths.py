@@ -25,7 +25,8 @@ def find_column(name: str, columns: Iterable[str]) -> str | None:
     found = [
         key
         for key in columns
-        if (key.removeprefix(f"{name}_") in _UNITS and key not in _UNITS) or (name in _UNITS and key.endswith(f"_{name}"))
+        if (key.removeprefix(f"{name}_") in _UNITS and key not in _UNITS)
+        or (name in _UNITS and key.endswith(f"_{name}"))
     ]
     return found[0] if len(found) == 1 else None
 
@@ -59,7 +60,9 @@ def lengths(network: Network) -> np.ndarray:
     elif find_column(distance, links.columns):
         values = column(network, distance)
     else:
-        cause = f"the links have no numeric column {distance!r}{suggest(distance, ['hops', 'km', 'ms', *links.columns])}"
+        cause = (
+            f"the links have no numeric column {distance!r}{suggest(distance, ['hops', 'km', 'ms', *links.columns])}"
+        )
         raise InputError(cause, "network.distance")
     return rounded(values, network.rounding)
 
@@ -101,7 +104,9 @@ def _kilometres(network: Network, links: Links) -> np.ndarray:
     if network.coordinates is None or not network.geographic:
         why = "the nodes have none" if network.coordinates is None else "these coordinates are not degrees"
         others = listing(["hops", *links.columns])
-        raise InputError(f"km and ms need latitudes and longitudes, but {why}; use one of: {others}", "network.distance")
+        raise InputError(
+            f"km and ms need latitudes and longitudes, but {why}; use one of: {others}", "network.distance"
+        )
     vectors = unit_vectors(network.coordinates)
     if np.isnan(vectors).any():
         _place_missing(network, vectors)

@@ -38,7 +38,9 @@ def from_matrix(
     own = client_nodes[:, None] == site_nodes[None, :]
     values[own & np.isnan(values)] = 0
     if mirror and len(number) == len(rows) == len(columns) > 2 and _mirror(values, site_nodes):
-        notes.append("no pair has a value in both directions, so each value stands for both (set directed = true if not)")
+        notes.append(
+            "no pair has a value in both directions, so each value stands for both (set directed = true if not)"
+        )
     if blanks := int(np.isnan(values).sum()):
         values[np.isnan(values)] = np.inf
         notes.append(f"{counted(blanks, 'blank distance')}: such a site is unreachable from that client")

@@ -85,7 +85,9 @@ def _component_notes(network: Network) -> list[str]:
     assert network.links is not None
     graph = adjacency(network)
     if network.directed:
-        graph = csr_array((np.ones(len(network.links.source)), (network.links.source, network.links.target)), graph.shape)
+        graph = csr_array(
+            (np.ones(len(network.links.source)), (network.links.source, network.links.target)), graph.shape
+        )
     count, component = connected_components(graph, connection="strong")
     if count == 1:
         return []
