@@ -12,6 +12,7 @@ from typing import Any
 from jaxplace.errors import InputError, suggest
 
 KINDS = ("cpu", "gpu", "tpu")
+ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}  # compiler options of a top-level jit
 _INSTALL = {
     "cpu": "add cpu to JAX_PLATFORMS",
     "gpu": "on a machine with an NVIDIA card, install jaxplace[cuda]",
@@ -72,14 +73,15 @@ def local_devices() -> tuple[Any, ...]:
     return tuple(jax.local_devices(backend=getattr(default, "platform", default)))
 
 
-def spread(function: Callable[..., Any], length: int) -> Callable[..., Any]:
+def spread(function: Callable[..., Any], length: int, *, threads: bool = True) -> Callable[..., Any]:
     """Jits `function(batch, *shared)` so that each device takes an equal slice of the batch's leading axis.
 
     `batch` and the result are pytrees whose arrays all lead with an axis of `length`; the function sees one slice, and
     must treat its rows independently. As many devices are used as divide `length`. Pass the same function object each
-    time, so that it compiles once.
+    time, so that it compiles once. On one CPU device, `threads` splits each large operation over the cores, which pays
+    only if it takes well over 100 microseconds.
     """
-    return _sharded(function, local_devices()[: sharing(length)])
+    return _sharded(function, local_devices()[: sharing(length)], threads and sharing(length) == 1)
 
 
 def scatter(batch: Any, length: int) -> Any:
@@ -101,7 +103,7 @@ def _mesh(devices: tuple[Any, ...]) -> Any:
 
 
 @lru_cache(maxsize=256)
-def _sharded(function: Callable[..., Any], devices: tuple[Any, ...]) -> Callable[..., Any]:
+def _sharded(function: Callable[..., Any], devices: tuple[Any, ...], threads: bool) -> Callable[..., Any]:
     import jax
 
     mesh, rows = _mesh(devices), jax.P("batch")
@@ -110,4 +112,5 @@ def _sharded(function: Callable[..., Any], devices: tuple[Any, ...]) -> Callable
         specs = (rows, *[jax.P()] * len(shared))
         return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False)(batch, *shared)
 
-    return jax.jit(over_devices, out_shardings=jax.NamedSharding(mesh, rows))
+    options = None if threads or devices[0].platform != "cpu" else ONE_THREAD
+    return jax.jit(over_devices, out_shardings=jax.NamedSharding(mesh, rows), compiler_options=options)

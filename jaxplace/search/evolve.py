@@ -36,7 +36,7 @@ def evolve_batch(
     order = np.arange(slots).reshape(-1, devices.sharing(slots)).T.ravel()
     place = np.argsort(order)[: len(searches)]
     fixed = devices.scatter(jax.tree.map(lambda *leaves: np.stack(leaves), *[rows[row] for row in order]), slots)
-    advance_batch = devices.spread(program(plan.operators, plan.settings.population, width), slots)
+    advance_batch = devices.spread(program(plan.operators, plan.settings.population, width), slots, threads=plan.threads)
     histories: list[Any] = [[] for _ in searches]
     seen: list[int] = []
 

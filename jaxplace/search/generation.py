@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxplace.search import operators
+from jaxplace.search.fusion import stored
 from jaxplace.search.randomness import chance, derive
 
 
@@ -46,21 +47,20 @@ def breed(
 ) -> jax.Array:
     """One child for each place in the population."""
     mothers, fathers = using.select(derive(key, 0), parents.genes, parents.fitness)
-    crossed = chance(derive(key, 1), crossover_rate, (1, mothers.shape[1]))
-    children = jnp.where(crossed, using.crossover(derive(key, 2), mothers, fathers), mothers)
+    crossed = stored(chance(derive(key, 1), crossover_rate, (1, mothers.shape[1])))
+    children = stored(jnp.where(crossed, using.crossover(derive(key, 2), mothers, fathers), mothers))
     children = using.mutate(derive(key, 3), children, rate, step)
     return using.repair(derive(key, 4), children) if using.repair else children
 
 
 def replace(parents: Population, children: jax.Array, using: Operators, active: Any = True) -> Population:
     """Scores the children. Each takes its place unless the holder is fitter, so that the elite is never lost."""
-    # Without the barrier XLA would breed the children again inside each of their readers.
-    children = jax.lax.optimization_barrier(children)
+    children = stored(children)
     scored = using.fitness(children)
     if not isinstance(scored, Scored):
         scored = Scored(scored, scored)
     fitness, objective = (jnp.where(jnp.isnan(each), jnp.inf, each).astype(jnp.float32) for each in scored[:2])
-    wins = (fitness <= parents.fitness) & active
+    wins, fitness, objective = stored(((fitness <= parents.fitness) & active, fitness, objective))
     leader = jnp.argmin(objective)
     improves = (objective[leader] < parents.objective) & active
     return Population(

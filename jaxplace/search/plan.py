@@ -55,6 +55,7 @@ class Plan:
     settings: Settings
     length: int  # genes in an individual
     budget: int = 1000  # generations, if there is neither a setting nor a time limit
+    threads: bool = True  # whether a generation is long enough to be worth splitting over a CPU's cores
 
     def __post_init__(self) -> None:
         refuse_past(MAX_GENES, self.length * self.settings.population, "genes in a population", BYTES_PER_GENE)
