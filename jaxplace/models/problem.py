@@ -1,6 +1,7 @@
 """What the problems of all models have in common."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -54,6 +55,7 @@ class Problem:
         self.cost = self.site_values(cost, "nodes.cost")
         self.solver: dict[str, Any] = {}  # the file's [solver] table
         self.origin_file: dict[str, Any] | None = None  # the file and overrides that it was loaded from
+        self.input_files: list[Path] = []  # every file that was read for it
         self.prepare()
 
     def prepare(self) -> None:

@@ -30,6 +30,7 @@ class Run:
     objective: float | None = None
     lower_bound: float | None = None
     history: list[dict[str, float | None]] = field(default_factory=list)
+    whole: "Run | None" = None  # the run that this one is a phase of
 
     @property
     def elapsed(self) -> float:
@@ -38,13 +39,18 @@ class Run:
     @property
     def remaining(self) -> float:
         """Seconds left: infinite with no limit, none after Ctrl-C."""
-        if self.interrupted:
+        if self.interrupted or (self.whole and self.whole.over):
             return 0.0
         return math.inf if self.time_limit is None else max(0.0, self.time_limit - self.elapsed)
 
     @property
     def over(self) -> bool:
         return self.remaining <= 0
+
+    def phase(self, share: float = 1.0) -> "Run":
+        """A run for one stage of a solver, with a share of the time left. It keeps no checkpoint and no history."""
+        limit = None if self.time_limit is None else self.elapsed + share * self.remaining
+        return Run(self.seed, limit, self.warm_start, started=self.started, whole=self)
 
     def report(
         self,

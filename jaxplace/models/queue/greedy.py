@@ -1,0 +1,56 @@
+"""Opens every candidate, then closes sites one by one, the least useful first, in many orders at once."""
+
+import numpy as np
+from pydantic import Field
+
+from jaxplace.models.queue import kernel, verdict
+from jaxplace.models.queue.descent import descend
+from jaxplace.models.queue.problem import QueueProblem
+from jaxplace.models.result import Answer
+from jaxplace.schema import Table
+from jaxplace.search.run import Run
+
+MOST_PASSES = 4
+
+
+class Settings(Table):
+    orders: int = Field(32, ge=1, le=4096)
+
+
+def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
+    if impossible := verdict.obstacle(problem):
+        return impossible
+    placement, violation = place(problem, settings.orders, run)
+    reason = "the time limit was reached" if run.over else "the greedy passes ended"
+    return verdict.answer(problem, placement, violation == 0, reason)
+
+
+def place(problem: QueueProblem, orders: int, run: Run) -> tuple[np.ndarray, float]:
+    """The best placement over all orders, and its violation."""
+    free = np.flatnonzero(problem.candidates & ~problem.required)
+    at_node = np.zeros(len(problem.network.names))
+    at_node[problem.network.clients] = problem.demands.mean(0)
+    demand, cost = at_node[problem.network.sites[free], None], (problem.cost + problem.operating_cost)[free, None]
+    # The first order is by cost per client of the site's own; the others weigh demand less, and add noise.
+    random = np.random.default_rng(run.seed)
+    boldness = np.linspace(0, 1, orders)
+    noise = random.normal(size=(len(free), orders)) * boldness * 0.2
+    waste = np.log(cost + 1e-30) - (1 - boldness) * np.log(demand + 1) + noise
+    order = free[np.argsort(-waste, axis=0, kind="stable")]
+
+    placed = np.repeat(starting_placement(problem, run, problem.candidates)[:, None], orders, 1)
+    for _ in range(MOST_PASSES):
+        before = placed
+        placed, costs, violations = descend(kernel.tables(problem), before, order, run)
+        best = np.lexsort((costs, violations))[0]
+        if violations[best] == 0:
+            run.report(costs[best])
+        if run.over or (placed[:, best] == before[:, best]).all():
+            break
+    return placed[:, best] > 0, float(violations[best])
+
+
+def starting_placement(problem: QueueProblem, run: Run, otherwise: np.ndarray) -> np.ndarray:
+    """The run's warm start, made to keep the problem's rules on sites."""
+    placement = otherwise if run.warm_start is None else problem.placement(run.warm_start.sites)
+    return (placement & problem.candidates) | problem.required

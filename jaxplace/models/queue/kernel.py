@@ -1,0 +1,165 @@
+"""Scores whole populations of placements: cost, feasibility and amount of overload."""
+
+import weakref
+from typing import Any, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxplace.errors import refuse_past
+from jaxplace.models.queue import neighbours
+from jaxplace.models.queue.lists import Lists, lists
+from jaxplace.models.queue.problem import QueueProblem
+from jaxplace.models.queue.stencil import Stencil, stencil
+from jaxplace.models.result import Scores
+
+MAX_UTILISATION_ENTRIES = 100_000_000
+FREE = 2  # in `Tables.forbidden`: neither open (1) nor closed (0) is forbidden
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Operating:
+    weight: chex.Array  # float [site]
+    kind: chex.Array  # int [site], a row of `utilisation`
+    utilisation: chex.Array  # float [kind, load]; the last column serves all greater loads
+
+
+@chex.dataclass(frozen=True, mappable_dataclass=False)
+class Tables:
+    """A problem as arrays. Kernels take it as an argument, so that only a new shape compiles."""
+
+    layout: Stencil | Lists
+    cost: chex.Array  # float [site]
+    forbidden: chex.Array  # uint8 [site]: 1 for a site that is no candidate, 0 for a required one, else FREE
+    counted: chex.Array  # bool [scenario]: true for as many as a placement must meet
+    operating: Operating | None
+
+
+class SiteScores(NamedTuple):
+    cost: jax.Array  # float [site, lane]
+    overload: jax.Array  # unsigned or float [site, lane]: clients over capacity, or unserved at a closed site
+
+
+_prepared: "weakref.WeakKeyDictionary[QueueProblem, Tables]" = weakref.WeakKeyDictionary()
+
+
+def tables(problem: QueueProblem) -> Tables:
+    """The problem's tables on the default device, made once."""
+    if problem not in _prepared:
+        # Under a caller's `jit`, the copy on the device would otherwise be a tracer.
+        with jax.ensure_compile_time_eval():
+            _prepared[problem] = jax.device_put(host_tables(problem))
+    return _prepared[problem]
+
+
+def host_tables(problem: QueueProblem) -> Tables:
+    """The problem's tables as NumPy arrays."""
+    layout: Stencil | Lists
+    if grid := problem.network.grid:
+        layout = stencil(problem.demands.reshape(-1, *grid), neighbours.ring_capacities(problem).reshape(-1, *grid))
+    else:
+        layout = lists(problem.demands, neighbours.pairs(problem), len(problem.sites))
+    return Tables(
+        layout=layout,
+        cost=problem.cost,
+        forbidden=np.select([problem.required, ~problem.candidates], [0, 1], FREE).astype(np.uint8),
+        counted=np.arange(len(problem.demands)) < problem.scenarios_needed,
+        operating=_operating(problem) if problem.operating_cost.any() else None,
+    )
+
+
+def _operating(problem: QueueProblem) -> Operating:
+    _, examples, kind = np.unique(problem.kinds, return_index=True, return_inverse=True)
+    everyone, loads = problem.demands.sum(1).max(), 64
+    while loads <= everyone and problem.utilisation(examples, np.full(len(examples), loads - 1)).min() < 1 - 1e-12:
+        loads *= 2
+    refuse_past(MAX_UTILISATION_ENTRIES, len(examples) * loads, "utilisations (kinds of site × loads)", 40)
+    table = problem.utilisation(examples[:, None], np.arange(loads)[None, :])
+    return Operating(weight=problem.operating_cost, kind=kind.astype(np.int32), utilisation=table)
+
+
+def site_scores(tables: Tables, placed: jax.Array) -> SiteScores:
+    """Cost and overload site by site, for uint8 [site, lane] placements. Blind to `forbidden`."""
+
+    def one_scenario(scenario: jax.Array | int) -> tuple[jax.Array | None, jax.Array]:
+        load, overload = tables.layout.loads(scenario, placed)
+        if tables.operating is None:
+            return None, overload
+        utilisation = jnp.asarray(tables.operating.utilisation)
+        last = min(utilisation.shape[1] - 1, jnp.iinfo(load.dtype).max)
+        return utilisation[tables.operating.kind[:, None], jnp.minimum(load, last).astype(jnp.int32)], overload
+
+    if len(tables.counted) == 1:
+        busy, overload = one_scenario(0)
+    else:
+        busy, overloads = lax.map(one_scenario, jnp.arange(len(tables.counted)))
+        # Each placement answers only for the scenarios that it comes closest to meeting.
+        overloads = overloads.astype(jnp.float32)
+        ranks = jax.vmap(site_sum)(overloads).argsort(0).argsort(0)
+        overload = (overloads * jnp.asarray(tables.counted)[ranks][:, None]).sum(0)
+        busy = None if busy is None else busy.mean(0)
+    cost = placed * tables.cost[:, None]
+    if tables.operating is not None:
+        cost += tables.operating.weight[:, None] * busy
+    return SiteScores(cost, overload)
+
+
+def totals(tables: Tables, placed: jax.Array, scores: SiteScores | None = None) -> Scores:
+    """Scores uint8 [site, lane] placements. Each broken rule on sites counts as one client of overload."""
+    cost, overload = site_scores(tables, placed) if scores is None else scores
+    broken = placed == tables.forbidden[:, None]
+    exact = overload.dtype.itemsize <= 2 and len(placed) < 2**15
+    violation = site_sum(overload.astype(jnp.int32 if exact else jnp.float32) + broken).astype(jnp.float32)
+    violation = jnp.maximum(violation, site_sum(placed, jnp.maximum) == 0)
+    return Scores(site_sum(cost), violation == 0, violation)
+
+
+def site_sum(values: jax.Array, add: Any = jnp.add) -> jax.Array:
+    """Sums the leading axis in a fixed order, so that floats repeat however the call is batched.
+
+    Written as slices, the first round fuses with whatever makes `values`; XLA's own reduction does not on a CPU.
+    """
+    while len(values) > 1:
+        ways = min(len(values), 16)
+        length = -(-len(values) // ways)
+        values = jnp.pad(values, ((0, ways * length - len(values)), (0, 0))).reshape(ways, length, -1)
+        total = values[0]
+        for way in range(1, ways):
+            total = add(total, values[way])
+        values = lax.optimization_barrier(total)
+    return values[0]
+
+
+def lanes_for(tables: Tables) -> int:
+    """Placements scored at once: on a CPU what fits the cache, elsewhere what fills the device."""
+    size = len(tables.cost) * len(tables.counted)
+    if jax.default_backend() == "cpu":
+        return 128 if size <= 2048 else 64 if size <= 2**18 else 32
+    return int(np.clip(2 ** int(np.log2(2**26 / size)), 32, 2**16))
+
+
+@jax.jit
+def score(tables: Tables, placements: jax.Array) -> Scores:
+    """Scores [batch, site] placements in chunks, so that memory does not grow with the batch."""
+    batch = len(placements)
+    lanes = min(lanes_for(tables), batch)
+
+    def add_chunk(chunk: jax.Array, scores: Scores) -> Scores:
+        # The last chunk is clamped to end with the batch, so nothing is padded or copied.
+        rows = lax.dynamic_slice_in_dim(placements, chunk * lanes, lanes)
+        new = totals(tables, (rows != 0).astype(jnp.uint8).T)
+        return jax.tree.map(lambda old, part: lax.dynamic_update_slice_in_dim(old, part, chunk * lanes, 0), scores, new)
+
+    empty = Scores(*(jnp.zeros(batch, kind) for kind in (tables.cost.dtype, bool, jnp.float32)))
+    return lax.fori_loop(0, -(-batch // lanes), add_chunk, empty) if batch else empty
+
+
+def evaluate(problem: QueueProblem, placements: Any) -> Scores:
+    """Scores [..., site] placements."""
+    if placements.ndim == 2:
+        return score(tables(problem), placements)
+    scores = score(tables(problem), placements.reshape(-1, placements.shape[-1]))
+    return Scores(*(each.reshape(placements.shape[:-1]) for each in scores))
