@@ -4,13 +4,18 @@ from typing import Annotated
 
 import typer
 
+from jaxplace.cli.capacity import capacity
 from jaxplace.cli.check import check
+from jaxplace.cli.generate import generate
+from jaxplace.cli.report import report
+from jaxplace.cli.simulate import simulate
 from jaxplace.cli.solve import solve
+from jaxplace.cli.sweep import sweep
 from jaxplace.report.terminal import say
 from jaxplace.version import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (solve, check):
+for command in (solve, check, report, sweep, capacity, simulate, generate):
     app.command()(command)
 
 

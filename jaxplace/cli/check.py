@@ -12,7 +12,6 @@ from jaxplace.cli.options import AsJson, Overrides, ProblemFile
 from jaxplace.cli.streams import print_json
 from jaxplace.errors import InputError, located
 from jaxplace.report.terminal import warn
-from jaxplace.report.wording import number
 
 if TYPE_CHECKING:
     from jaxplace.models.problem import Problem
@@ -29,18 +28,17 @@ def check(
     if (sites is None) == (result is None):
         raise InputError("give either --sites A,B,C or --result FILE.json")
 
-    import math
-
     from jaxplace.models import dispatch
     from jaxplace.models.result import FORMAT
+    from jaxplace.report.placed import objective_mismatch
     from jaxplace.report.summary import print_check
 
     problem = load_problem(file, overrides)
     saved = read_result(result) if result else None
-    with located(result or file):
+    with located(result):
         verdict = dispatch.check(problem, saved or split_names(sites or "", problem))
-    if saved and saved.objective is not None and not math.isclose(saved.objective, verdict.objective, rel_tol=1e-6):
-        warn(f"note: {result} gives the objective as {number(saved.objective)}, not {number(verdict.objective)}")
+    for mismatch in objective_mismatch(saved, verdict) if saved else ():
+        warn(f"note: {mismatch}")
     if as_json:
         common = {"format": FORMAT, "model": problem.model, "feasible": verdict.feasible}
         common |= {"objective": verdict.objective, "faults": verdict.faults, "sites": verdict.sites}

@@ -18,7 +18,7 @@ def load_problem(file: Path, overrides: list[str] | None = None) -> "Problem":
     from jaxplace.files.overrides import parse_overrides
     from jaxplace.files.problem import load
 
-    problem = load(file, parse_overrides(overrides or []))
+    problem = load(file, parse_overrides(overrides))
     for note in problem.network.notes:
         warn(f"note: {note}")
     return problem

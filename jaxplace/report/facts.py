@@ -1,9 +1,27 @@
-"""What there is to say about a result, for the terminal and the page alike."""
+"""What there is to say about a result or a sweep, for the terminal and the page alike."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol
 
 from jaxplace.models.result import Result
+
+Row = dict[str, Any]
+
+
+class SweepLike(Protocol):
+    """What a report reads of a sweep, whose own package stands above this one."""
+
+    @property
+    def folder(self) -> Path: ...
+    @property
+    def varied(self) -> list[str]: ...
+    @property
+    def total(self) -> int: ...
+    @property
+    def rows(self) -> list[Row]: ...
+    @property
+    def results(self) -> list[Result]: ...
 
 
 def result_facts(result: Result) -> dict[str, Any]:
@@ -29,9 +47,24 @@ def figures_of(details: Mapping[str, Any]) -> dict[str, Any]:
 
 def detail_tables(details: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
     """A model's keys that read as tables, by title."""
-    tables = {
-        "Replicas": [{"server": server, "nodes": nodes} for server, nodes in details.get("replicas", {}).items()],
-        "Links": details.get("links"),
-        "Objective by number of sites": details.get("curve"),
-    }
+    tables = {"Links": details.get("links"), "Objective by number of sites": details.get("curve")}
     return {title: records for title, records in tables.items() if records}
+
+
+def grouped(rows: Sequence[Row], keys: Sequence[str]) -> list[list[Row]]:
+    """A sweep's rows by their values of `keys`, in the order of first appearance."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(repr([row[key] for key in keys]), []).append(row)
+    return list(groups.values())
+
+
+def combinations(sweep: SweepLike) -> list[Row]:
+    """A row for each combination of the varied keys, with its objective over the seeds."""
+    table = []
+    for rows in grouped(sweep.rows, sweep.varied):
+        found = [row["objective"] for row in rows if row["objective"] is not None]
+        figures = {"feasible": f"{len(found)} of {len(rows)}", "best": min(found, default=None)}
+        figures |= {"mean": sum(found) / len(found) if found else None, "worst": max(found, default=None)}
+        table.append({key: rows[0][key] for key in sweep.varied} | figures)
+    return table

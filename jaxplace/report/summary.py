@@ -36,11 +36,9 @@ def print_check(problem: Problem, verdict: Check) -> None:
     print_facts(facts | figures_of(verdict.measures))
     print_grid(problem, [row["site"] for row in verdict.sites])
     print_records(verdict.sites, "Sites")
-    for title, records in detail_tables(verdict.measures).items():
-        print_records(records, title)
     # The verdict comes last, where a long table leaves it in view.
     if verdict.feasible:
-        say("", "Feasible: every target is met.", style="bold green")
+        say("", "Feasible.", style="bold green")
         return
     say("", f"Not feasible: {counted(len(verdict.faults), 'fault')}.", style="bold red")
     say(*(f"- {fault}" for fault in verdict.faults[:MOST_FAULTS]))

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from jaxplace.report.wording import cell, heading, numeric_columns, printable
+from jaxplace.report.wording import cell, heading, numeric_columns, printable, tabulate
 
 
 class Terminal(Console):
@@ -62,9 +62,8 @@ def print_table(
 
 def print_records(records: Sequence[Mapping[str, Any]], title: str = "", most: int | None = None) -> None:
     """`print_table` for rows that are dicts; their keys become the columns."""
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    if keys:
-        print_table([heading(key) for key in keys], ([row.get(key) for key in keys] for row in records), title, most)
+    if records:
+        print_table(*tabulate(records), title, most)
 
 
 def _pad(text: str, width: int, right: bool = False) -> str:

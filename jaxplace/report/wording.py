@@ -8,7 +8,6 @@ from typing import Any
 
 # Control codes, line separators, lone surrogates, and the marks that reorder the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-_HEADINGS = {"late_probability": "P(late)"}
 
 
 def printable(text: str) -> str:
@@ -17,7 +16,8 @@ def printable(text: str) -> str:
 
 
 def heading(key: str) -> str:
-    return printable(_HEADINGS.get(key, key.replace("_", " ")))
+    """A key in words. A dotted key of a problem file stays as it is typed."""
+    return printable(key if "." in key else key.replace("late_probability", "P(late)").replace("_", " "))
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -52,3 +52,10 @@ def numeric_columns(rows: Sequence[Sequence[Any]], count: int) -> list[bool]:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def tabulate(records: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """The headings and rows of a table of dicts. A column with nothing in it is left out."""
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    keys = [key for key in keys if any(record.get(key) not in (None, "") for record in records)]
+    return [heading(key) for key in keys], [[record.get(key) for key in keys] for record in records]

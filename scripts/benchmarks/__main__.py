@@ -103,8 +103,9 @@ def conditions(name: str) -> str:
     found = jax.devices()
     versions = ", ".join(f"{package} {metadata.version(package)}" for package in PACKAGES if package in sys.modules)
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    machine = f"{processor()}, {devices.usable_cores()} cores, {memory:.0f} GiB"
     return (
-        f"<sub>`python -m scripts.benchmarks {name}` on {processor()}, {devices.usable_cores()} cores, {memory:.0f} GiB; "
+        f"<sub>`python -m scripts.benchmarks {name}` on {machine}; "
         f"JAX devices: {len(found)} × {found[0].device_kind}; Python {platform.python_version()}, {versions}.</sub>"
     )
 

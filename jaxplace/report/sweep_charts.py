@@ -1,0 +1,167 @@
+"""The charts of a sweep: the objective against each varied key, and convergence."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from jaxplace.models.result import Result
+from jaxplace.report.canvas import FAINT, PALETTE, RED, add_legend, new_axes, short
+from jaxplace.report.charts import frame_ends
+from jaxplace.report.facts import SweepLike, grouped
+from jaxplace.report.wording import cell
+
+MOST_TICKS = 14
+SAMPLES = 300
+
+
+def sweep_figures(sweep: SweepLike) -> dict[str, Figure]:
+    rows = sweep.rows
+    if all(row["objective"] is None for row in rows):
+        return {}
+    keys = [key for key in sweep.varied if len(grouped(rows, [key])) > 1]
+    figures = {f"objective-by-{_slug(key, keys)}": _against(rows, key, keys) for key in keys or ["seed"]}
+    runs = [row | {"result": result} for row, result in zip(rows, sweep.results, strict=True) if result.history]
+    runs = [run for run in runs if run["objective"] is not None]
+    if runs and len(grouped(runs, keys)) <= len(PALETTE):
+        figures["convergence"] = _convergence(runs, keys)
+    elif runs:
+        figures |= {f"convergence-by-{_slug(key, keys)}": _convergence(runs, [key]) for key in keys}
+    return figures
+
+
+def _against(rows: list[dict[str, Any]], key: str, keys: list[str]) -> Figure:
+    """A line for each combination of the other keys, as far as there are colours; the rest are pooled."""
+    others = [other for other in keys if other != key]
+    apart: list[str] = []
+    for other in others:
+        if len(grouped(rows, [*apart, other])) <= len(PALETTE):
+            apart.append(other)
+    pooled = "seeds" if apart == others else "seeds and other keys"
+    spread = "" if key == "seed" else f": mean and range over {pooled}"
+    figure, axes = new_axes(f"Objective by {short(key, 40)}{spread}", 4.0, key, "objective")
+    spots, is_number = _place_values(axes, [group[0][key] for group in grouped(rows, [key])])
+    series = grouped(rows, apart)
+    legend: dict[str, Any] = {}
+    for index, (members, colour) in enumerate(zip(series, PALETTE, strict=False)):
+        groups = sorted(grouped(members, [key]), key=lambda group: spots[repr(group[0][key])])
+        x = np.array([spots[repr(group[0][key])] for group in groups], float)
+        low, mean, high = np.array([_range([row["objective"] for row in group]) for group in groups]).T
+        if is_number and key != "seed":
+            (handle,) = axes.plot(x, mean, color=colour, marker="o", markersize=4 if len(x) <= 60 else 1.5)
+            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+        else:
+            x += 0 if is_number else min(0.1, 0.6 / len(series)) * (index - (len(series) - 1) / 2)
+            (handle,) = axes.plot(x, mean, "o", color=colour, markersize=5)
+        axes.vlines(x, low, high, colour, linewidth=1.2, alpha=0.8 if len(x) <= 60 else 0)
+        if apart:
+            legend[_label(members[0], apart, legend)] = handle
+    if missed := sorted({spots[repr(row[key])] for row in rows if row["objective"] is None}):
+        marks = {"transform": axes.get_xaxis_transform(), "color": RED, "clip_on": False}
+        (legend["some run found no answer"],) = axes.plot(missed, [0] * len(missed), "x", **marks)
+    _scale_objective(axes, [row["objective"] for row in rows if row["objective"] is not None])
+    _legend(figure, legend)
+    return figure
+
+
+def _place_values(axes: Axes, values: list[Any]) -> tuple[dict[str, float], bool]:
+    """Sets up the x axis. Returns where each value, by its repr, stands, and whether that is a number line."""
+    if not all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        shown = range(0, len(values), -(-len(values) // 40))
+        labels = [short(cell(values[index])) for index in shown]
+        crowded = len(labels) * max(map(len, labels)) > 110
+        axes.set_xticks(shown, labels, **({"rotation": 35, "ha": "right"} if crowded else {}))
+        axes.set_xlim(-0.6, len(values) - 0.4)
+        return {repr(value): index for index, value in enumerate(values)}, False
+    ordered = np.sort(values)
+    # Values such as 0.001, 0.01 and 0.1 are more evenly spread in logarithms.
+    if len(values) > 2 and ordered[0] > 0 and _unevenness(np.log(ordered)) < 0.6 * _unevenness(ordered):
+        _logarithmic(axes, "x")
+    if len(values) <= MOST_TICKS:
+        axes.set_xticks(ordered)
+    return {repr(value): value for value in values}, True
+
+
+def _unevenness(ordered: np.ndarray) -> float:
+    return float(np.diff(ordered).max() / (np.ptp(ordered) or 1))
+
+
+def _scale_objective(axes: Axes, objectives: Sequence[float]) -> None:
+    axes.grid(axis="y", color=FAINT, linewidth=0.6)
+    if 0 < 30 * min(objectives) < max(objectives):
+        _logarithmic(axes, "y")
+
+
+def _logarithmic(axes: Axes, name: str) -> None:
+    """A logarithmic axis that keeps its plain labels."""
+    axis = getattr(axes, f"{name}axis")
+    formatter = axis.get_major_formatter()
+    axes.set(**{f"{name}scale": "log"})
+    axis.set(major_formatter=formatter, minor_formatter=NullFormatter(), major_locator=LogLocator(subs=(1, 3)))
+
+
+def _convergence(runs: list[dict[str, Any]], keys: list[str]) -> Figure:
+    # Runs of one batch share a clock, so generations compare them better, where every run counts them.
+    by_step = len({run["result"].solver for run in runs}) == 1 and all(
+        run["result"].history[0].get("step") is not None for run in runs
+    )
+    along = "step" if by_step else "seconds"
+    groups = grouped(runs, keys)
+    shown = [groups[index] for index in np.unique(np.linspace(0, len(groups) - 1, len(PALETTE)).round().astype(int))]
+    some = f", {len(shown)} of {len(groups)} values" if len(shown) < len(groups) else ""
+    title = f"Convergence{f' by {short(keys[0], 40)}' if len(keys) == 1 else ''}: median and range{some}"
+    figure, axes = new_axes(title, 4.0, "generation" if by_step else "seconds", "best objective so far")
+    curves = [[_improvements(run["result"], along) for run in group] for group in shown]
+    end = 1.05 * max(times[-1] for group in curves for times, _ in group) or 1.0
+    legend: dict[str, Any] = {}
+    for group, members, colour in zip(curves, shown, PALETTE, strict=False):
+        # From the moment at which every run of the group has an answer.
+        x = np.linspace(max(times[0] for times, _ in group), end, SAMPLES)
+        held = np.array([values[np.searchsorted(times, x, side="right") - 1] for times, values in group])
+        axes.step(x, np.median(held, axis=0), where="post", color=colour)
+        axes.fill_between(x, held.min(axis=0), held.max(axis=0), step="post", color=colour, alpha=0.15, linewidth=0)
+        if keys:
+            legend[_label(members[0], keys, legend)] = Line2D([], [], color=colour)
+    axes.set_xlim(0, end)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=by_step, steps=[1, 2, 5, 10]))
+    finals = [run["objective"] for group in shown for run in group]
+    _scale_objective(axes, finals)
+    frame_ends(axes, finals)
+    _legend(figure, legend)
+    return figure
+
+
+def _improvements(result: Result, along: str) -> tuple[np.ndarray, np.ndarray]:
+    """The times or steps of a run's objectives, never falling, and those objectives."""
+    entries = [entry for entry in result.history if entry.get("objective") is not None]
+    points = [(entry.get(along) or 0, entry["objective"]) for entry in entries] or [(0, result.objective)]
+    times, values = np.array(points, float).T
+    return np.maximum.accumulate(times), values
+
+
+def _range(objectives: list[float | None]) -> tuple[float, float, float]:
+    found = [objective for objective in objectives if objective is not None] or [np.nan]
+    return min(found), float(np.mean(found)), max(found)
+
+
+def _label(row: dict[str, Any], keys: list[str], taken: dict[str, Any]) -> str:
+    label = ", ".join(f"{key.rpartition('.')[2]} = {short(cell(row[key]))}" for key in keys)
+    return f"{label} ({len(taken) + 1})" if label in taken else label
+
+
+def _legend(figure: Figure, entries: dict[str, Any]) -> None:
+    if entries:
+        columns = max(1, 140 // (max(map(len, entries)) + 10))
+        figure.set_figheight(figure.get_figheight() + 0.2 * (len(entries) // columns))
+        add_legend(figure, entries, columns)
+
+
+def _slug(key: str, keys: list[str]) -> str:
+    """A key as part of a file name, numbered if another key would read the same."""
+    slugs = {each: re.sub(r"[^a-z0-9_]+", "-", each.lower()).strip("-")[:80] for each in [*keys, key]}
+    return slugs[key] + (f"-{keys.index(key) + 1}" if list(slugs.values()).count(slugs[key]) > 1 else "")
