@@ -31,7 +31,7 @@ class Capacity:
 
         def busy(kinds: np.ndarray, loads: np.ndarray) -> np.ndarray:
             servers = self.servers
-            served = np.nansum(self.measures(kinds, loads, servers.nearest)[0] * servers.split(loads), axis=1)
+            served = np.nansum(self._nearest_throughput(kinds, loads) * servers.split(loads), axis=1)
             return np.minimum(served / (servers.service_rate * servers.processors)[kinds], 1.0)
 
         return _once_each(busy, kinds, np.asarray(loads))
@@ -43,9 +43,16 @@ class Capacity:
             throughput = self._throughput(kinds, loads, distances)
         return throughput, late
 
+    def shown(self, kinds: np.ndarray, loads: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`measures` for a reader, to whom more matters than their side of the targets."""
+        return self.measures(kinds, loads, distances)
+
     def _throughput(self, kinds: np.ndarray, loads: np.ndarray, distances: np.ndarray) -> np.ndarray:
         others = distances if self.rule == "paper" else self.servers.nearest
         return self.servers.measures(kinds, loads, distances, others)[0]
+
+    def _nearest_throughput(self, kinds: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        return self.servers.measures(kinds, loads, self.servers.nearest, self.servers.nearest)[0]
 
     def _most_at_nearest(self, kinds: np.ndarray) -> np.ndarray:
         servers = self.servers
@@ -93,6 +100,14 @@ class Capacity:
             high = np.minimum.accumulate(high - shift) + shift
             low = np.maximum.accumulate((low - shift)[::-1])[::-1] + shift
         return high
+
+
+def capacity_table(servers: Servers, rule: str) -> Capacity:
+    if servers.priority:
+        from jaxplace.queueing.priority import PriorityCapacity
+
+        return PriorityCapacity(servers, rule)
+    return Capacity(servers, rule)
 
 
 def largest(meets: Callable[[np.ndarray, np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ def _waiting(crowd: Crowd, deadline: np.ndarray, processors: int) -> tuple[np.nd
 
 
 def _log_coefficient(odds: np.ndarray, count: np.ndarray, order: int) -> np.ndarray:
-    """Float [row, point]: the log of the x^order coefficient of Π (1 + odds × x)^count; odds are [row, group, point]."""
+    """Float [row, point]: log of the x^order coefficient of Π (1 + odds × x)^count; odds are [row, group, point]."""
     if count.shape[1] == 1:
         taken = np.arange(order)[None, :]
         return np.log((count - taken) / (taken + 1)).sum(axis=1, keepdims=True) + order * np.log(odds[:, 0])

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxplace.errors import listing
+from jaxplace.models.queue.experience import misses, numbers, predict, real_mix
 from jaxplace.models.queue.loads import Loads, find_loads
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Answer, Assignment, Check
-from jaxplace.queueing.mix import gather, worst_off
 
 
 def check(problem: QueueProblem, answer: Answer) -> Check:
@@ -35,10 +35,10 @@ def check(problem: QueueProblem, answer: Answer) -> Check:
         "farthest": loads.farthest[scenarios, everyone].tolist(),
         "utilisation": utilisation.tolist(),
     }
-    exact_columns, measures = _experience(problem, loads, shares)
+    exact_columns, measures = _experience(problem, loads)
     columns |= exact_columns
-    if problem.settings.scenarios:
-        columns["scenario"] = (scenarios + 1).tolist()
+    if problem.scenario_names:
+        columns["scenario"] = [problem.scenario_names[each] for each in scenarios]
         measures |= {"scenarios_met": met, "scenarios": len(problem.demands)}
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
     pairs = (column[shares > 0].tolist() for column in (loads.client, sites[loads.server], shares, loads.distance))
@@ -63,7 +63,9 @@ def _faults(problem: QueueProblem, loads: Loads, met: int) -> list[str]:
     targets = problem.bindings(loads.sites[over], loads.farthest[scenarios, over])
     for server, scenario, target in zip(over, scenarios, targets, strict=True):
         load = loads.load[scenario, server]
-        when = f" in scenario {scenario + 1} (it fails in {failures[server]} of {count})" if count > 1 else ""
+        when = ""
+        if count > 1:
+            when = f" in scenario {problem.scenario_names[scenario]} (it fails in {failures[server]} of {count})"
         faults.append(
             f"{problem.sites[loads.sites[server]]} has {load:,} client{'s' * int(load != 1)}{when}, the farthest at "
             f"distance {loads.farthest[scenario, server]:g}, but can take {loads.capacity[scenario, server]:,} "
@@ -72,25 +74,22 @@ def _faults(problem: QueueProblem, loads: Loads, met: int) -> list[str]:
     return faults
 
 
-def _experience(problem: QueueProblem, loads: Loads, shares: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Columns and measures on what each site's worst-off clients get, for the real mix of distances."""
-    servers, kinds = problem.servers, problem.kinds[loads.sites]
-    throughput, late = worst_off(servers, gather(servers, kinds, loads.server, loads.distance, shares))
+def _experience(problem: QueueProblem, loads: Loads) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Columns and measures on what each site's worst-off clients get."""
+    servers, mix = problem.servers, real_mix(problem, loads)
+    throughput, late, exact = predict(servers, mix)
     lowest, highest = np.fmin.reduce(throughput, axis=1), np.fmax.reduce(late, axis=1)
-    slow, tardy = servers.too_slow(kinds, throughput).any(axis=1), servers.too_late(kinds, late).any(axis=1)
-    columns = {"throughput": _numbers(lowest), "late_probability": _numbers(highest)}
+    slow, tardy = servers.too_slow(mix.kinds, throughput).any(axis=1), servers.too_late(mix.kinds, late).any(axis=1)
+    columns: dict[str, Any] = {"throughput": numbers(lowest), "late_probability": numbers(highest)}
     for position, name in enumerate(problem.class_names):
-        columns[f"throughput[{name}]"] = _numbers(throughput[:, position])
-        columns[f"late_probability[{name}]"] = _numbers(late[:, position])
-    words = ("", "throughput", "delay", "throughput, delay")
-    columns["misses"] = [words[code] for code in (slow + 2 * tardy).tolist()]
-    extremes = _numbers(np.array([np.fmin.reduce(lowest), np.fmax.reduce(highest)]))
+        columns[f"throughput[{name}]"] = numbers(throughput[:, position])
+        columns[f"late_probability[{name}]"] = numbers(late[:, position])
+    if servers.priority:
+        columns["method"] = np.where(exact, "exact", "simulated").tolist()
+    columns["misses"] = misses(slow, tardy)
+    extremes = numbers(np.array([np.fmin.reduce(lowest), np.fmax.reduce(highest)]))
     return columns, {
         "lowest_throughput": extremes[0],
         "highest_late_probability": extremes[1],
         "sites_missing_targets": int(np.sum(slow | tardy)),
     }
-
-
-def _numbers(values: np.ndarray) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values.tolist()]

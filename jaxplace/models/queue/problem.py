@@ -10,7 +10,7 @@ from jaxplace.models.problem import Problem
 from jaxplace.models.queue.scenarios import demand_scenarios
 from jaxplace.models.queue.servers import site_kinds
 from jaxplace.models.queue.settings import QueueSettings
-from jaxplace.queueing.capacity import MAX_CAPACITY, Capacity
+from jaxplace.queueing.capacity import capacity_table
 
 
 class QueueProblem(Problem):
@@ -25,13 +25,13 @@ class QueueProblem(Problem):
     def prepare(self) -> None:
         settings = self.settings
         self.nearest = 1.0 if self.network.grid else 0.0
-        # int64 [scenario, client], and how many of its rows a placement must meet
-        self.demands, self.scenarios_needed = demand_scenarios(self, settings.scenarios)
+        # int64 [scenario, client], the names of its rows unless it is just `demand`, and how many must be met
+        self.demands, self.scenario_names, self.scenarios_needed = demand_scenarios(self)
         self.operating_cost = self.site_values(settings.operating_cost, "queue.operating_cost")  # float [site]
         self.class_names: tuple[str, ...] = tuple(each.name for each in settings.classes)
         # int [site], equal where sites have the same queue settings, and those settings by kind
         self.kinds, self.servers = site_kinds(self, self.nearest)
-        self.table = Capacity(self.servers, settings.capacity_rule)
+        self.table = capacity_table(self.servers, settings.capacity_rule)
 
     @cached_property
     def distances(self) -> np.ndarray:
@@ -74,6 +74,6 @@ class QueueProblem(Problem):
                 f"at delay {servers.delay[kind, each]:g}{suffixes[each]}"
                 for each in np.flatnonzero(tardy[row])
             ]
-            limit = f"the limit of {min(capacities[row], MAX_CAPACITY):,} clients a site"
+            limit = f"the limit of {capacities[row]:,} clients a site"
             phrases.append((" and ".join(missed) or limit) if reachable[row] else "the lack of a path")
         return phrases

@@ -10,6 +10,8 @@ from jaxplace.models.queue.settings import MAX_PROCESSORS, QueueSettings
 from jaxplace.queueing.crowd import Requests
 from jaxplace.queueing.servers import Servers
 
+MAX_PRIORITY_KINDS = 256  # each needs its own Markov chains or simulations
+
 _SITE_KEYS = ("service_rate", "processors", "time_per_distance")
 _CLASS_KEYS = ("think_time", "min_throughput", "delay", "max_late_probability")
 _RANGES = {
@@ -79,6 +81,9 @@ def _check_combination(settings: QueueSettings, processors: np.ndarray) -> None:
         raise InputError(
             "priority service needs [[queue.classes]], listed from first served to last", "queue.discipline"
         )
+    if settings.discipline == "priority" and len(names) > 1 and len(processors) > MAX_PRIORITY_KINDS:
+        cause = f"priority service allows {MAX_PRIORITY_KINDS} distinct sets of site settings, not {len(processors):,}"
+        raise InputError(cause, "queue.discipline")
     if settings.outstanding_requests > 1 and (processors.max() > 1 or settings.discipline == "priority"):
         cause = "several outstanding requests need one processor and first come, first served"
         raise InputError(cause, "queue.outstanding_requests")

@@ -1,8 +1,9 @@
 """The `[queue]` table."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo
 
 from jaxplace.errors import InputError
 from jaxplace.schema import NodeValues, Table
@@ -27,25 +28,42 @@ class ClientClass(Table):
     max_late_probability: NodeValues = None
 
 
-class Scenarios(Table):
-    """Demands that may come about, listed or sampled around `nodes.demand`, and the share of them to meet."""
+class Scenario(Table):
+    """A demand that may come about."""
 
-    share: Number = Field(1.0, gt=0, le=1)
-    demand: list[NodeValues] | None = Field(None, min_length=1, max_length=MAX_SCENARIOS)
-    count: Whole | None = Field(None, ge=1, le=MAX_SCENARIOS)
+    name: str | None = None
+    demand: NodeValues
+
+
+class Sampling(Table):
+    """Scenarios drawn around `nodes.demand`. A spread is a standard deviation over its mean."""
+
+    count: Whole = Field(ge=1, le=MAX_SCENARIOS)
     distribution: Literal["poisson", "lognormal"] = "poisson"
-    spread: Number = Field(0.0, ge=0, le=10)
-    common_spread: Number = Field(0.0, ge=0, le=10)
+    spread: Number = Field(0.0, ge=0, le=10)  # of a factor drawn for each node
+    common_spread: Number = Field(0.0, ge=0, le=10)  # of a factor that all nodes share
     seed: Whole = Field(0, ge=0)
 
-    @model_validator(mode="after")
-    def _listed_or_sampled(self) -> Self:
-        if (self.demand is None) == (self.count is None):
-            raise InputError("give either demand, to list the scenarios, or count, to sample them")
-        for key in ("distribution", "spread", "common_spread", "seed"):
-            if self.demand is not None and getattr(self, key) != type(self).model_fields[key].default:
-                raise InputError(f"{key} is for sampled scenarios, but demand lists them")
-        return self
+
+def _as_tables(given: Any, info: ValidationInfo) -> Any:
+    """Scenarios as tables, from a file with a column for each, a table by name, or a plain list of demands."""
+    if isinstance(given, str):
+        if not info.context:
+            raise InputError("should be a list of demands; only a problem file can name a file here")
+        given = info.context(given, "scenarios")
+    if isinstance(given, Mapping):
+        if any(isinstance(demand, str | int | float) for demand in given.values()):
+            raise InputError("should be a file, or [[queue.scenarios]] tables; to draw scenarios, use [queue.sampling]")
+        return [{"name": str(name), "demand": demand} for name, demand in given.items()]
+    if not isinstance(given, Iterable):
+        return given
+    listed = list(given)
+    if any(isinstance(each, str) for each in listed):
+        raise InputError('for a file to each scenario, write [[queue.scenarios]] tables with demand = "FILE"')
+    return [each if isinstance(each, Mapping) and "demand" in each else {"demand": each} for each in listed]
+
+
+Scenarios = Annotated[list[Scenario], Field(min_length=1, max_length=MAX_SCENARIOS), BeforeValidator(_as_tables)]
 
 
 class QueueSettings(Table):
@@ -65,3 +83,5 @@ class QueueSettings(Table):
     outstanding_requests: Whole = Field(1, ge=1, le=MAX_REQUESTS)
     reply_share: Number = Field(0.5, ge=0, le=1)
     scenarios: Scenarios | None = None
+    sampling: Sampling | None = None
+    scenario_share: Number = Field(1.0, gt=0, le=1)
