@@ -72,7 +72,8 @@ def read_network(table: Any, folder: Path, *, routed: bool = False) -> tuple[Net
             return _finish(from_rows(settings.file, bool(options.directed)), options), []
     if not isinstance(settings.file, str | Path):
         raise InputError(f"should be a file name, not {settings.file!r:.60}", "network.file")
-    source = Source.named(str(settings.file), folder, "network.file")
+    with located(place="network.file"):
+        source = Source.named(str(settings.file), folder)
     return source.parsed(lambda data: _finish(_read(data, source, options), options), options), [source.path]
 
 
@@ -144,12 +145,12 @@ def _orlib_format(text: str, head: str) -> str | None:
         return None
     first, second, words = int(sizes[0]), int(sizes[1]), text.split()
     if len(sizes) == 2:
-        ragged = len({len(line.split()) for line in head.split("\n")[:-1]} - {0}) > 1
-        return "cap" if ragged or len(words) == 2 + 2 * first + second * (first + 1) else None
-    # A list of links would go on to name the second number as a node; a pmed file cut short does not reach it.
-    ends = [float(word) for word in (*words[3::3], *words[4::3]) if word.isdigit()]
-    counts = len(words) == 3 + 3 * second or (second > first >= max(ends, default=0) and min(ends, default=1) >= 1)
-    return "pmed" if counts and 1 <= int(sizes[2]) <= first else None
+        return "cap" if len({len(line.split()) for line in head.split("\n")} - {0}) > 1 else None
+    # In a list of links the first line's numbers are nodes like any other; in a pmed file the first is the highest.
+    ends = [int(word) for word in (*words[3::3], *words[4::3]) if re.fullmatch(r"[0-9]{1,15}", word)]
+    in_range, complete = all(1 <= end <= first for end in ends), len(words) == 3 + 3 * second
+    is_pmed = (complete and (in_range or second > 20)) or (in_range and second > first)
+    return "pmed" if is_pmed and 1 <= int(sizes[2]) <= first else None
 
 
 def _finish(network: Network, options: Options) -> Network:

@@ -1,22 +1,21 @@
-"""Reads the files that a problem names for values by node: demands, costs, settings, scenarios and traffic."""
+"""Reads the files that a problem names for values by node: demands, costs, settings and scenarios."""
 
-import math
 import re
 from collections.abc import Collection
+from itertools import dropwhile
 from typing import Any
 
 from jaxplace.errors import InputError, listing, suggest
+from jaxplace.files.headings import DEMANDS, NODES, SERIALS, id_column
 from jaxplace.files.numbers import is_number, numbers
 from jaxplace.files.sources import Source
 from jaxplace.files.table import MAX_TITLE_ROWS, Sheet, is_workbook, read_sheet
-from jaxplace.network.names import distinct, fold
+from jaxplace.network.build import LATITUDE, LONGITUDE
+from jaxplace.network.names import counted, distinct, fold
 from jaxplace.network.network import Network
 from jaxplace.network.values import FileRows, FileTable
 
-NAME_HEADINGS = ("name", "node", "display_name", "displayname", "label", "site", "client", "city", "place")
-NAME_HEADINGS += ("location", "region", "cell", "pop", "node_name", "id")  # type: ignore[assignment]
-DEMAND_HEADINGS = ("demand", "clients", "users", "requests", "population", "weight")
-_NEVER_VALUES = ("", "id", "index", "no", "lat", "latitude", "lon", "lng", "long", "longitude")
+_NEVER_VALUES = (*SERIALS, *LATITUDE, *LONGITUDE)
 
 
 def read_for_key(source: Source, key: str, network: Network) -> Any:
@@ -41,30 +40,33 @@ def _read(data: bytes, source: Source, key: str, network: Network) -> Any:
 
 def _in_order(sheet: Sheet, grid: tuple[int, int] | None) -> list[Any]:
     """A grid matrix or one column, less its title and any row and column labels."""
-    rows = list(range(len(sheet.rows)))
     height, width = grid if grid and len(sheet.columns) > 1 else (None, 1)
-    while len(rows) > (height or 1) and not is_number(sheet.cell(rows[0], sheet.extent(rows[0]) - 1)):
+    rows = list(range(len(sheet.rows)))
+    numbered = False
+    while len(rows) > (height or 1) and _is_above_numbers(top := sheet.rows[rows[0]], width):
+        numbered = _counts_up(top[1:])
         rows.pop(0)
-    while height and len(rows) > height and (sheet.filled(rows[0]) < width or not is_number(sheet.rows[rows[0]][0])):
-        rows.pop(0)
-    while height and len(rows) > height and sheet.filled(rows[-1]) == 1 and not is_number(sheet.rows[rows[-1]][0]):
+    while len(rows) > (height or 1) and sheet.is_remark(rows[-1], ()):
         rows.pop()
-    if len(rows) - 1 == height and _counts_up(sheet.rows[rows[0]]):
-        rows.pop(0)
+    # Row numbers look like values, so they count as labels only under numbered columns.
     margin = [sheet.cell(row, 0) for row in rows]
-    labelled = sheet.extent(rows[0]) == width + 1 and (_counts_up(margin) or not any(map(is_number, margin)))
-    columns = range(int(labelled), max(sheet.extent(row) for row in rows))
-    for row in rows:
-        if height and len(columns) != width and sheet.extent(row) - labelled not in (width, len(columns)):
-            raise InputError(f"has {sheet.extent(row)} values, but the grid has {width} columns", sheet.place(row))
-        if height and sheet.extent(row) - labelled != width and sheet.extent(rows[0]) - labelled == width:
-            cause = f"has {sheet.extent(row) - labelled} values, but the grid has {width} columns"
-            raise InputError(cause, sheet.place(row))
-        for column in columns:
-            if not sheet.cell(row, column) and column < sheet.extent(row):
-                raise InputError("this cell is blank; write 0 if that is meant", sheet.place(row, column))
-    values = numbers(sheet, rows, columns)
+    labelled = sheet.extent(rows[0]) > width and ((numbered and _counts_up(margin)) or not any(map(is_number, margin)))
+    counts = [sheet.extent(row) - labelled for row in rows]
+    for row, count in zip(rows, counts, strict=True):
+        # If all rows are alike, the message about the whole shape says more.
+        if count != width and len(set(counts)) > 1:
+            raise InputError(
+                f"has {counted(count, 'value')}, but the grid has {counted(width, 'column')}", sheet.place(row)
+            )
+        if "" in (cells := sheet.rows[row][: sheet.extent(row)]):
+            raise InputError("this cell is blank; write 0 if that is meant", sheet.place(row, cells.index("")))
+    values = numbers(sheet, rows, range(labelled, labelled + counts[0]))
     return (values if height else values.ravel()).tolist()
+
+
+def _is_above_numbers(cells: list[str], width: int) -> bool:
+    """Whether a row is a title, or the labels of `width` columns."""
+    return not is_number(cells[0]) and (sum(map(is_number, cells)) < width or _counts_up(cells[1:]))
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -78,10 +80,13 @@ class _ByName:
         self.sheet, self.file = sheet, file
         self.names = self._name_column(known)
         self.header = self._header(known)
-        self.rows = list(range(len(sheet.rows))) if self.header is None else sheet.body(self.header)
-        for end in (0, -1):  # a title or a footnote
-            while self.rows and self._is_remark(self.rows[end], known):
-                self.rows.pop(end)
+        if self.header is None:
+            rows = dropwhile(
+                lambda row: sheet.filled(row) == 1 and sheet.rows[row][0] not in known, range(len(sheet.rows))
+            )
+            self.rows = [row for row in rows if not sheet.is_remark(row, known)]
+        else:
+            self.rows = sheet.body(self.header, known)
         if not self.rows:
             raise InputError("the table has no rows of a name and a number")
         for row in self.rows:
@@ -91,10 +96,6 @@ class _ByName:
     def heading(self, column: int) -> str:
         return "" if self.header is None else self.sheet.cell(self.header, column)
 
-    def _is_remark(self, row: int, known: Collection[str]) -> bool:
-        text = self.sheet.rows[row][0]
-        return self.sheet.filled(row) == 1 and bool(text) and text not in known and not is_number(text)
-
     def _name_column(self, known: Collection[str]) -> int:
         """Where nodes are numbered, values look like names too; so a heading comes first, then the first column."""
         sheet, columns = self.sheet, range(len(self.sheet.columns))
@@ -102,9 +103,9 @@ class _ByName:
             len({sheet.cell(row, column) for row in range(len(sheet.rows))}.intersection(known)) for column in columns
         ]
         for row in sheet.rows[:MAX_TITLE_ROWS]:
-            headed = [column for column, cell in enumerate(row) if fold(cell) in NAME_HEADINGS and cell not in known]
-            if headed and (best := max(headed, key=hits.__getitem__)) is not None and hits[best]:
-                return best
+            headed = [column for column, cell in enumerate(row) if fold(cell) in NODES and cell not in known]
+            if any(hits[column] for column in headed):
+                return max(headed, key=hits.__getitem__)
         worded = [column for column in columns if not is_number(sheet.cell(len(sheet.rows) - 1, column))]
         best = max(worded, key=hits.__getitem__, default=0)
         return best if hits[best] or not hits[0] else 0
@@ -115,7 +116,7 @@ class _ByName:
         for row in range(min(len(sheet.rows), MAX_TITLE_ROWS)):
             name = sheet.cell(row, self.names)
             others = [cell for column, cell in enumerate(sheet.rows[row]) if cell and column != self.names]
-            named = fold(name) in ("", *NAME_HEADINGS)
+            named = fold(name) in ("", *NODES)
             if name in known and not (header is None and named and not any(map(is_number, others))):
                 break
             if others and (named or not any(map(is_number, others))):
@@ -144,30 +145,26 @@ class _ByName:
         return found
 
     def column_for(self, key: str, pick: str | None) -> int:
-        headings = [self.heading(column) for column in range(len(self.sheet.columns))]
-        for wanted in [fold(pick)] if pick else DEMAND_HEADINGS if key == "demand" else [key]:
-            for pattern in (re.escape(wanted), rf"{re.escape(wanted)}(s|_.*)"):
-                found = [
-                    at for at, text in enumerate(headings) if re.fullmatch(pattern, fold(text)) and at != self.names
-                ]
-                if len(found) == 1:
-                    return found[0]
-                if found:
-                    break
+        """The column that is picked, or headed by the key, or else the only one of numbers."""
+        headings = {
+            at: self.heading(at) for at in range(len(self.sheet.columns)) if at != self.names and self.heading(at)
+        }
+        for wanted in [fold(pick)] if pick else DEMANDS if key == "demand" else [key]:
+            exact = [at for at, text in headings.items() if fold(text) == wanted]
+            found = exact or [at for at, text in headings.items() if re.fullmatch(rf"{wanted}(s|_.*)", fold(text))]
+            if len(found) == 1:
+                return found[0]
             if found:
                 break
-        if pick and not found:
-            raise InputError(f"there is no column {pick!r}{suggest(pick, filter(None, headings))}")
+        if pick:
+            raise InputError(f"there is no single column {pick!r}{suggest(pick, headings.values())}")
         numeric = self.numeric_columns()
         if len(numeric) > 1:
-            fix = f"head one {key!r}, or add #{next(iter(numeric))} to the file name"
-            if self.header is None:
-                fix = f"add a header that names one {key!r}"
+            fix = f"head one {key!r}" + (f", or add #{next(iter(numeric))} to the file name" if headings else "")
             raise InputError(f"several columns could be the {key} ({listing(list(numeric))}); {fix}")
         return next(iter(numeric.values()))
 
     def values(self, column: int) -> FileTable:
-        """A node whose cell is blank is left out."""
         table = FileTable()
         table.file, table.places = self.file, {}
         for row, name, value in zip(
@@ -176,19 +173,14 @@ class _ByName:
             if name in table.places:
                 raise InputError(f"{name!r} is listed twice, here and on {table.places[name]}", self.sheet.place(row))
             table.places[name] = self.sheet.place(row)
-            if not math.isnan(value):
-                table[name] = float(value)
+            if not self.sheet.cell(row, column):
+                # A workbook's failed formula reads as blank too, so a blank cannot be taken for nothing.
+                raise InputError(f"{name!r} has no number; write one, or remove the row", self.sheet.place(row, column))
+            table[name] = float(value)
         return table
 
     def _labels(self) -> list[str]:
         """The names. A table that has ids tells repeats apart by them, as a table of places does."""
         labels = [self.sheet.cell(row, self.names) for row in self.rows]
-        ids = id_column([self.heading(column) for column in range(len(self.sheet.columns))], self.names)
+        ids = id_column([fold(self.heading(column)) for column in range(len(self.sheet.columns))], self.names)
         return labels if ids is None else list(distinct(labels, [self.sheet.cell(row, ids) for row in self.rows])[0])
-
-
-def id_column(headings: list[str], names: int) -> int | None:
-    found = (
-        at for at, text in enumerate(headings) if at != names and re.fullmatch(r"(.*_|geoname|node)?id", fold(text))
-    )
-    return next(found, None)

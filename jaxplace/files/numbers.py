@@ -13,6 +13,7 @@ from jaxplace.files.table import Exact, Sheet
 NOTHING = frozenset(("-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "inf", "infinity", "∞"))
 _CURRENCY = r"[$€£¥₹]|USD|EUR|GBP"
 _UNIT = re.compile(rf"(?:({_CURRENCY}) ?)?(.*?)(?: ?({_CURRENCY}|ms|km))?", re.DOTALL)
+_AS_ASCII = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
 _SPACING = " \u202f\u2009'’"
 _FORMS = {
     decimal: re.compile(
@@ -22,11 +23,12 @@ _FORMS = {
     )
     for decimal, group in (".,", ",.")
 }
-_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
+_NOT_PLAIN = re.compile(r"[^0-9.eE+ -]")
+_DECIMAL_POINT = re.compile(r"\.(?!\d{3}\b)")
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(cell))
+    return isinstance(cell, Exact) or bool(_readings(cell))
 
 
 def numbers(
@@ -37,7 +39,7 @@ def numbers(
     Numbers that are not `grouped`, such as degrees, are too small to have thousands separators.
     """
     block = [[sheet.cell(row, column) for column in columns] for row in rows]
-    if sheet.separator != ";" and not any(_NOT_PLAIN.search("".join(cells)) for cells in block):
+    if _are_plain(block, sheet.separator):
         with suppress(ValueError):
             return np.array([[float(cell or "nan") for cell in cells] for cells in block]).reshape(
                 len(rows), len(columns)
@@ -61,7 +63,7 @@ def numbers(
             raise InputError(f"{first!r} and {second!r} ({place(second)}) have different {what}", place(first))
     decimal = next(iter(marks), None)
     if decimal is None and (unclear := [cell for cell, found in readings.items() if found["."] != found[","]]):
-        decimal = _decimal_mark(sheet, unclear, list(readings)) if grouped else ",."["." in unclear[0]]
+        decimal = _decimal_mark(sheet, unclear, block) if grouped else ",."["." in unclear[0]]
         if decimal is None:
             low, high = sorted(readings[unclear[0]].values(), key=abs)
             cause = f"{unclear[0]!r} is ambiguous: it could be {low:g} or {high:g}, and no other number shows which"
@@ -72,9 +74,19 @@ def numbers(
     ).reshape(len(rows), len(columns))
 
 
+def _are_plain(block: list[list[str]], separator: str | None) -> bool:
+    """The quick test that spares large, clean tables a look at each cell."""
+    lines = [" ".join(cells) for cells in block]
+    if any(_NOT_PLAIN.search(line) for line in lines):
+        return False
+    if separator == "," or not any("." in line for line in lines):
+        return True
+    return any(_DECIMAL_POINT.search(line) for line in lines)
+
+
 def _split(cell: str) -> tuple[str, str | None]:
     """The digits, and any unit or currency."""
-    match = _UNIT.fullmatch(cell.replace("−", "-"))
+    match = _UNIT.fullmatch(cell.translate(_AS_ASCII))
     assert match is not None
     return match[2], match[1] or match[3]
 
@@ -91,20 +103,22 @@ def _readings(cell: str) -> dict[str, float]:
     }
 
 
-def _decimal_mark(sheet: Sheet, unclear: list[str], cells: list[str]) -> str | None:
+def _decimal_mark(sheet: Sheet, unclear: list[str], block: list[list[str]]) -> str | None:
     """For numbers that are all whole or like 1,234: the mark that the rest of the file, or its kind, implies."""
-    used = {mark for mark in ".," if any(mark in cell for cell in unclear)}
-    if used == {"."} and sheet.separator != ";":
-        return "."
     if len(elsewhere := set(_marks_shown(sheet))) == 1:
         return elsewhere.pop()
-    if sheet.separator == ",":
-        return "."
-    wholes = [abs(_readings(cell)["."]) for cell in set(cells).difference(unclear)]
-    if len(used) == 1 and any(whole >= 1000 for whole in wholes):
-        return used.pop()  # thousands go unmarked, so the mark is decimal
-    # Semicolons go with decimal commas, unless 1,234 stands beside 950.
-    return "," if sheet.separator == ";" and used == {","} and not any(wholes) else None
+    used = {mark for mark in ".," if any(mark in cell for cell in unclear)}
+    usual = "," if sheet.separator == ";" else "."
+    if sheet.separator == "," or len(used) > 1:
+        return usual if sheet.separator in (",", ";") else None
+    others = {cell for cells in block for cell in cells}.difference(unclear)
+    mark, largest_whole = used.pop(), max((abs(_readings(cell).get(".", 0)) for cell in others), default=0)
+    if largest_whole >= 1000:
+        return mark  # thousands go unmarked, so the mark is decimal
+    if largest_whole and any(_split(cell)[0].endswith("0") for cell in unclear):
+        # What writes 950 would not write 1.200 for 1.2, so the mark looks like one of thousands.
+        return usual if mark != usual else None
+    return usual if mark == usual else None
 
 
 def _marks_shown(sheet: Sheet) -> Iterator[str]:

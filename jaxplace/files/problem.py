@@ -68,7 +68,7 @@ def from_document(document: Mapping[str, Any], folder: str | Path | None = None)
     fetched: dict[tuple[str, str], Any] = {}
 
     def read(name: str, key: str) -> Any:
-        source = Source.named(name, folder, key)
+        source = Source.named(name, folder)
         files.append(source.path)
         fetched[key, name] = read_for_key(source, key, network)
         return fetched[key, name]

@@ -16,16 +16,14 @@ from jaxplace.schema import Table, validate
 
 
 class _Origin(Table):
-    model_config = pydantic.ConfigDict(strict=True, extra="allow")
+    model_config = pydantic.ConfigDict(extra="allow")
 
     file: str
-    overrides: dict[str, Any] = {}
+    overrides: dict[str, Any] = pydantic.Field(default_factory=dict)
 
 
 class _Common(Table):
     """The keys of every model. An answer made elsewhere needs only `model` and `sites` to be checked."""
-
-    model_config = pydantic.ConfigDict(strict=True)
 
     model: str
     sites: list[str]
@@ -38,10 +36,10 @@ class _Common(Table):
     device: str = ""
     reason: str = ""
     time_limit: float | None = None
-    settings: dict[str, Any] = {}
+    settings: dict[str, Any] = pydantic.Field(default_factory=dict)
     problem: _Origin | None = None
-    versions: dict[str, str] = {}
-    history: list[dict[str, Any]] = []
+    versions: dict[str, str] = pydantic.Field(default_factory=dict)
+    history: list[dict[str, Any]] = pydantic.Field(default_factory=list)
 
 
 def result_text(result: Result) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from jaxplace.errors import InputError, located
-from jaxplace.files.text import read_bytes
+from jaxplace.files.text import nearest_file, read_bytes
 
 Made = TypeVar("Made")
 _MOST_FILES, _MOST_BYTES = 64, 64_000_000
@@ -26,18 +27,23 @@ class Source:
     picks: tuple[str, ...] = ()
 
     @classmethod
-    def named(cls, name: str, folder: Path, key: str) -> "Source":
+    def named(cls, name: str, folder: Path) -> "Source":
         """From a name in a problem file. A file whose own name has a `#` or a backslash comes first."""
         if not name.strip():
-            raise InputError("the file name is empty", key)
+            raise InputError("the file name is empty")
         if os.path.exists(folder / name):
             return cls(folder / name)
         head, slash, last = name.replace("\\", "/").rpartition("/")
         last, *picks = last.split("#")
         relative = os.path.expanduser(head + slash + last)
-        if not os.path.exists(folder / relative) and os.path.exists(relative):
-            raise InputError(f"no such file: {folder / relative}; paths are relative to the problem file", key)
-        return cls(folder / relative, tuple(picks))
+        if os.path.exists(folder / relative):
+            return cls(folder / relative, tuple(picks))
+        if re.fullmatch(r"\s*-?[\d.,]+\s*", name):
+            raise InputError(f"{name!r} is text, which here names a file; write a number with no quotes or commas")
+        hint = (
+            "; paths are relative to the problem file" if os.path.exists(relative) else nearest_file(folder / relative)
+        )
+        raise InputError(f"no such file: {folder / relative}{hint}")
 
     def parsed(self, parse: Callable[[bytes], Made], *context: Hashable) -> Made:
         """`parse(content)`, reused while the content and the context stay the same. Treat it as read-only.

@@ -5,11 +5,13 @@ import io
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from statistics import median_high
 from typing import Any
 
 from jaxplace.errors import InputError, listing, refuse_past, suggest
+from jaxplace.files.headings import SUMMARIES
 from jaxplace.files.spreadsheet import unprotected
 from jaxplace.files.text import MAX_BYTES, decode
 from jaxplace.network.names import fold
@@ -17,6 +19,7 @@ from jaxplace.network.names import fold
 MAX_TABLE_CELLS = 25_000_000
 MAX_TITLE_ROWS = 30
 _CELL_BYTES = 100
+_UNITS = re.compile(r"|\(\D*\)|\[\D*\]|ms|km|°|deg")
 
 
 class Exact(str):
@@ -47,16 +50,48 @@ class Sheet:
         line = f"{'line' if self.separator else 'row'} {self.lines[row]}"
         return line if column is None or column >= len(self.columns) else f"{line}, column {self.columns[column]}"
 
-    def body(self, header: int) -> list[int]:
-        """The rows below a header, less its repeats and any rule under it. None may be wider than the header."""
-        width = len(self.rows[header])
+    def headings(self, row: int) -> list[str]:
+        return [fold(cell) for cell in self.rows[row]]
+
+    def first_full_row(self) -> int:
+        """The first row that is no title."""
+        extents = [self.extent(row) for row in range(len(self.rows))]
+        usual = median_high([extent for row, extent in enumerate(extents) if self.filled(row) > 1] or extents)
+        # A header may lack its corner cell, but then it has no gaps.
+        full = (
+            row
+            for row, extent in enumerate(extents)
+            if self.filled(row) > 1
+            and (extent >= usual or extent == self.filled(row) == usual - 1 > 2 or self._heads(row))
+        )
+        return next(full, 0)
+
+    def _heads(self, row: int) -> bool:
+        """Whether the rows below are labelled with a row's cells, as those of a matrix are."""
+        return self.rows[row][:2] == [cells[0] for cells in self.rows[row + 1 : row + 3]]
+
+    def body(self, header: int, known: Collection[str] = ()) -> list[int]:
+        """The rows below a header, less its repeats, its units, and a total or footnote that is not a `known` name."""
         rows = [row for row in range(header + 1, len(self.rows)) if self.rows[row] != self.rows[header]]
+        if rows and not self.rows[rows[0]][0] and all(map(_UNITS.fullmatch, self.rows[rows[0]])):
+            rows.pop(0)
+        while rows and self.is_remark(rows[-1], known):
+            rows.pop()
+        if not rows:
+            raise InputError("the table has a header but no rows", self.place(header))
+        # Past the last heading of a comma-separated file, a cell is most likely the rest of the one before.
+        width = self.extent(header) if self.separator == "," else len(self.rows[header])
         for row in rows:
-            if self.extent(row) > max(self.extent(header), 0 if self.separator == "," else width):
+            if self.extent(row) > width:
                 hint = "; a name or number with a comma in it needs quotes" if self.separator == "," else ""
-                cause = f"has {self.extent(row)} cells, but the header has {self.extent(header)}{hint}"
-                raise InputError(cause, self.place(row))
+                raise InputError(f"has {self.extent(row)} cells, but the header has {width}{hint}", self.place(row))
         return rows
+
+    def is_remark(self, row: int, known: Collection[str]) -> bool:
+        """Whether a row is a total, or a sentence on its own."""
+        text = self.rows[row][0]
+        sentence = self.filled(row) == 1 and (len(text.split()) > 2 or ":" in text)
+        return text not in known and (sentence or fold(text) in SUMMARIES)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -130,7 +165,7 @@ def _is_comment(line: str, separator: str) -> bool:
 
 
 def _separator(text: str) -> str:
-    """The mark that splits the most lines. A comma between digits may be decimal, so it counts only as a last resort."""
+    """The mark that splits the most lines. A comma between digits may be decimal, so it is a last resort."""
     unquoted = re.sub(r'"[^"]*"', "x", text[:1_000_000])
     lines = [line.strip(" ") for line in unquoted.split("\n")[:200] if line.strip() and not line.startswith("#")]
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;|"}

@@ -31,7 +31,7 @@ def read_bytes(path: str | Path) -> bytes:
             refuse_past(MAX_BYTES, len(data), "bytes", 12)
             return data
     except FileNotFoundError:
-        raise InputError(f"no such file{_nearest_file(Path(path))}", file=path) from None
+        raise InputError(f"no such file{nearest_file(Path(path))}", file=path) from None
     except IsADirectoryError:
         raise InputError("this is a folder, not a file", file=path) from None
     except OSError as error:
@@ -49,19 +49,28 @@ def read_text(path: str | Path) -> str:
 def decode(data: bytes, expected: Iterable[str] = ()) -> tuple[str, list[str]]:
     """The text, and a note if its code page had to be inferred. `expected` names that appear in it settle that."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data) or "utf-8"
-    notes = []
+    notes: list[str] = []
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
-            raise InputError(
-                f"this is not valid {encoding.upper()}; save it again as UTF-8", f"byte {error.start}"
-            ) from None
+        if encoding != "utf-8":
+            raise InputError(f"this is not valid {encoding.upper()}; save it again as UTF-8") from None
+        if _mostly_utf8(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            cause = f"the file is UTF-8 but for the byte {data[error.start]:#x} here; retype that character"
+            raise InputError(cause, f"line {line}") from None
         text, notes = _legacy(data, expected)
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError("this is not a text file")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError("this is not a text file: it has a NUL character", f"line {line}")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return data.startswith(codecs.BOM_UTF8) or len(text) - len(text.encode("ascii", "ignore")) >= 2 * broken
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -119,9 +128,10 @@ def _garbled(word: str) -> bool:
     return bool(re.search(r"[^\x00-\x7f]{4}", word) or (letters > 1 and symbols))
 
 
-def _nearest_file(path: Path) -> str:
+def nearest_file(path: Path) -> str:
+    """The tail of a message about a missing file."""
     try:
         nearest = get_close_matches(path.name, os.listdir(path.parent), n=1, cutoff=0.75)
-    except OSError:
+    except (OSError, ValueError):
         return ""
     return f"; did you mean {nearest[0]!r}?" if nearest and nearest[0] != path.name else ""

@@ -110,6 +110,6 @@ def _whole_units(lengths: np.ndarray, nodes: int) -> tuple[np.ndarray, float, bo
             return units, scale, True
     scale = 10.0**digits
     units = np.round(lengths * scale)
-    if (abs(units / scale - lengths) > 1e-10 * lengths).any():
+    if (abs(units / scale - lengths) > 1e-6 * lengths).any():
         return lengths, 1.0, False  # the lengths span too many orders of magnitude to share a unit
     return units, scale, False

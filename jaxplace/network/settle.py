@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxplace.errors import InputError, listing
+from jaxplace.network.geometry import in_degrees
 from jaxplace.network.lengths import adjacency, own_distance, uses_coordinates
 from jaxplace.network.names import counted, fold
 from jaxplace.network.network import Links, Network
@@ -21,24 +22,47 @@ def settled(
     if network.links is None:
         return _without_links(network, distance)
     network = _without_loops(network, network.links)
-    notes = [*network.notes, *_parallel_notes(network), *_component_notes(network)]
-    if network.distance is None and not routed:
+    notes = [*network.notes, *_spelling_notes(network), *_parallel_notes(network), *_component_notes(network)]
+    if distance is not None:
+        network = _with_degrees(network, distance, notes)
+        network.lengths()
+    elif not routed:
         network = replace(network, distance=own_distance(network))
         assert network.links is not None
         if network.geographic or set(network.links.columns) - {network.distance}:
             notes.append(f"distance is {network.distance!r}; set network.distance to choose another")
-    elif distance is not None:
-        network.lengths()
-    if network.distance and network.coordinates is not None and uses_coordinates(network, network.distance):
-        if missing := [network.names[node] for node in np.flatnonzero(np.isnan(network.coordinates[:, 0]))]:
-            notes.append(
-                f"no coordinates for {counted(len(missing), 'node')} ({listing(missing, 4)}): "
-                "each is taken to lie at the mean of its neighbours"
-            )
-    return replace(network, notes=tuple(notes))
+    return replace(network, notes=(*notes, *_coordinate_notes(network)))
+
+
+def _with_degrees(network: Network, distance: str, notes: list[str]) -> Network:
+    """Asking for km or ms says that positions which could be degrees are degrees."""
+    points = network.coordinates
+    if network.geographic or points is None or not (uses_coordinates(network, distance) and in_degrees(points)):
+        return network
+    notes.append("the nodes' positions are taken as longitude and latitude")
+    return replace(network, geographic=True)
+
+
+def _coordinate_notes(network: Network) -> list[str]:
+    if network.coordinates is None or not uses_coordinates(network, network.distance or ""):
+        return []
+    missing = [network.names[node] for node in np.flatnonzero(np.isnan(network.coordinates[:, 0]))]
+    note = f"no coordinates for {counted(len(missing), 'node')} ({listing(missing, 4)})"
+    return [f"{note}: each is taken to lie at the mean of its neighbours"] if missing else []
+
+
+def _spelling_notes(network: Network) -> list[str]:
+    first: dict[str, str] = {}
+    twins = [
+        f"{first[name.casefold()]} and {name}"
+        for name in network.names
+        if first.setdefault(name.casefold(), name) != name
+    ]
+    return [f"names that differ only in letter case are different nodes: {listing(twins, 3)}"] if twins else []
 
 
 def _without_links(network: Network, chosen: str | None) -> Network:
+    allowed: tuple[str, ...]
     if network.matrix is not None:
         allowed, why = ("km", "ms"), "a table of distances is used as measured"
     elif network.geographic:

@@ -89,9 +89,11 @@ def _entries(table: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
 def _check_coverage(nodes: np.ndarray, names: Sequence[str], absent: float | None, values: Any, place: str) -> None:
     mentions = np.bincount(nodes, minlength=len(names))
     if (mentions > 1).any():
-        raise _fault(f"{names[mentions.argmax()]} is given twice", values, place)
+        raise _fault(f"{names[int(mentions.argmax())]} is given twice", values, place)
     if absent is None and not mentions.all():
-        raise _fault(f"no value for {listing([names[node] for node in np.flatnonzero(mentions == 0)])}", values, place)
+        raise _fault(
+            f"no value for {listing([names[node] for node in np.flatnonzero(mentions == 0).tolist()])}", values, place
+        )
 
 
 def _in_node_order(values: Any, count: int, grid: tuple[int, int] | None, place: str) -> list[Any]:
