@@ -26,7 +26,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         with streams.plain_warnings():
             app(args=arguments, prog_name="jaxplace", obj=started)
     except SystemExit as end:
-        return int(end.code or 0)
+        return _fail(KeyboardInterrupt()) if end.code == INTERRUPTED else int(end.code or 0)
     except (KeyboardInterrupt, Exception) as error:
         if os.environ.get("JAXPLACE_TRACEBACK"):
             raise

@@ -10,11 +10,13 @@ from jaxplace.cli import NO_ANSWER
 from jaxplace.cli.common import load_problem, read_result
 from jaxplace.cli.options import AsJson, Overrides, ProblemFile
 from jaxplace.cli.streams import print_json
-from jaxplace.errors import InputError, located
+from jaxplace.errors import InputError, listing, located
 from jaxplace.report.terminal import warn
+from jaxplace.report.wording import cell
 
 if TYPE_CHECKING:
     from jaxplace.models.problem import Problem
+    from jaxplace.models.result import Check
 
 
 def check(
@@ -30,15 +32,10 @@ def check(
 
     from jaxplace.models import dispatch
     from jaxplace.models.result import FORMAT
-    from jaxplace.report.placed import objective_mismatch
     from jaxplace.report.summary import print_check
 
     problem = load_problem(file, overrides)
-    saved = read_result(result) if result else None
-    with located(result):
-        verdict = dispatch.check(problem, saved or split_names(sites or "", problem))
-    for mismatch in objective_mismatch(saved, verdict) if saved else ():
-        warn(f"note: {mismatch}")
+    verdict = _check_saved(problem, result) if result else dispatch.check(problem, split_names(sites or "", problem))
     if as_json:
         common = {"format": FORMAT, "model": problem.model, "feasible": verdict.feasible}
         common |= {"objective": verdict.objective, "faults": verdict.faults, "sites": verdict.sites}
@@ -47,6 +44,20 @@ def check(
         print_check(problem, verdict)
     if not verdict.feasible:
         raise typer.Exit(NO_ANSWER)
+
+
+def _check_saved(problem: "Problem", file: Path) -> "Check":
+    from jaxplace.report.placed import examine, objective_mismatch
+
+    saved = read_result(file)
+    then, now = ((origin or {}).get("overrides", {}) for origin in (saved.problem, problem.origin_file))
+    if left_out := [f"{key}={cell(then[key])}" for key in then if key not in now and key.split(".")[0] != "solver"]:
+        warn(f"note: the result was solved with {listing(left_out)}; this check uses only its own --set options")
+    with located(file):
+        verdict = examine(saved, problem).check
+    for mismatch in objective_mismatch(saved, verdict):
+        warn(f"note: {mismatch}")
+    return verdict
 
 
 def split_names(text: str, problem: "Problem") -> list[str]:

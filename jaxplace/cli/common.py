@@ -1,5 +1,6 @@
 """Steps that several commands take: reading inputs and guarding outputs."""
 
+import os
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -37,8 +38,12 @@ def check_output(out: Path, inputs: Iterable[Path | str | None] = ()) -> None:
     for source in (Path(each) for each in inputs if each):
         if source.resolve() == out.resolve() or (out.exists() and source.exists() and out.samefile(source)):
             raise InputError("the command also uses this file, and will not overwrite it; name another", file=out)
+    if out.exists() and not os.access(out, os.W_OK):
+        raise InputError("cannot be written: it is read-only", file=out)
+    if out.exists() and not out.is_file():  # a pipe or a device is written in place
+        return
     folder = next(parent for parent in out.resolve().parents if parent.exists())
     try:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", file=out) from None
+        raise InputError(f"cannot be written: {str(error.strerror).lower()}", file=out) from None

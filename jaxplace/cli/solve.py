@@ -11,7 +11,7 @@ from jaxplace.cli.options import AsJson, Device, Overrides, ProblemFile, Seed
 from jaxplace.cli.progress import progress_bar
 from jaxplace.cli.streams import print_json
 from jaxplace.errors import located
-from jaxplace.report.terminal import say, warn
+from jaxplace.report.terminal import Terminal, say, warn
 from jaxplace.report.wording import number
 
 if TYPE_CHECKING:
@@ -56,8 +56,8 @@ def solve(
                 check_output(written, [*problem.input_files, warm_start, other])
         if warm_start:
             run.warm_start = read_result(warm_start)
-            with located(warm_start):
-                problem.placement(run.warm_start.sites)
+            with located(warm_start):  # so that a wrong name is laid at the right file's door
+                problem.placement(run.warm_start.sites if run.warm_start.model == problem.model else [])
         with devices.using(device), progress_bar(solver or problem.solver.get("name", "auto")) as show:
             run.watch = lambda progress: show(progress.fraction, _best_so_far(progress))
             result = execute(problem, solver, {}, run)
@@ -74,7 +74,8 @@ def solve(
         say("", f"Saved {out}")
     if not result.feasible:
         verdict = "the problem is infeasible" if result.status == "infeasible" else "no feasible answer was found"
-        warn(": ".join(filter(None, (str(file), verdict, result.reason))))
+        in_view = not as_json and Terminal().is_terminal  # the summary above has the reason
+        warn(": ".join(filter(None, (str(file), verdict, "" if in_view else result.reason))))
         raise typer.Exit(NO_ANSWER)
 
 

@@ -17,13 +17,15 @@ INK, MUTED, FAINT = "#1f2933", "#66727f", "#d5dae0"
 BLUE, RED = "#2f6db5", "#c9372c"
 # Tableau's ten without its grey, which stands for "no one site".
 PALETTE = ["#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#b07aa1", "#3fa7a3", "#d4ae1f", "#9c755f", "#ff8fb1"]
+FULLNESS = "plasma_r"
+TITLE: dict[str, Any] = {"color": INK, "fontsize": 12, "fontweight": "bold", "pad": 10}
 MOST_SHAPES = 3000  # more than this in one layer are stored as pixels, to keep an SVG small
 
 
 def new_axes(title: str, height: float = 3.6, x: str = "", y: str = "") -> tuple[Figure, Axes]:
     figure = Figure((WIDTH, height), layout="constrained", facecolor="white")
     axes = figure.add_subplot()
-    axes.set_title(printable(title), loc="left", color=INK, fontsize=12, fontweight="bold", pad=10)
+    axes.set_title(printable(title), loc="left", **TITLE)
     axes.set_xlabel(printable(x), color=MUTED)
     axes.set_ylabel(printable(y), color=MUTED)
     axes.spines[["top", "right"]].set_visible(False)
@@ -39,6 +41,10 @@ def add_legend(figure: Figure, entries: dict[str, Any], columns: int = 6) -> Non
     """A legend under the plot, where it hides nothing."""
     labels = [printable(label) for label in entries]
     figure.legend(entries.values(), labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+def add_scale(axes: Axes, coloured: Any, label: str) -> None:
+    axes.figure.colorbar(coloured, ax=axes, label=label, shrink=0.7, pad=0.015, fraction=0.03)
 
 
 def short(name: str, most: int = 28) -> str:

@@ -62,9 +62,10 @@ def _load_chart(noun: str, names: list[str], load: np.ndarray, capacity: np.ndar
     return figure
 
 
-def trace(history: Sequence[dict[str, Any]], key: str, end: float) -> tuple[list[float], list[float]]:
+def _trace(history: Sequence[dict[str, Any]], key: str, end: float) -> tuple[list[float], list[float]]:
     """The times and values of one key of a history, held to the end of the run."""
-    known = [(entry["seconds"], entry[key]) for entry in history if entry.get(key) is not None]
+    pairs = [(entry.get("seconds"), entry.get(key)) for entry in history]
+    known = [pair for pair in pairs if all(isinstance(each, int | float) for each in pair)]
     if not known:
         return [], []
     times, values = map(list, zip(*known, strict=True))
@@ -72,15 +73,18 @@ def trace(history: Sequence[dict[str, Any]], key: str, end: float) -> tuple[list
 
 
 def convergence(result: Result) -> Figure:
-    figure, axes = new_axes("Convergence", 3.4, "seconds", "objective")
+    traces = {key: _trace(result.history, key, result.seconds) for key in ("objective", "lower_bound")}
+    steps = max(len(set(map(number, values))) for _, values in traces.values())
+    title, height = ("Convergence", 3.4) if steps > 1 else ("Convergence: the first answer was the last", 2.0)
+    figure, axes = new_axes(title, height, "seconds", "objective")
     legend = {}
     for key, label, colour, dashes in (("objective", "best", BLUE, "-"), ("lower_bound", "lower bound", INK, "--")):
-        times, values = trace(result.history, key, result.seconds)
+        times, values = traces[key]
         if times:
             (line,) = axes.step(times, values, where="post", color=colour, linestyle=dashes)
             line.set(marker="o", markersize=4, markevery=[0, -1] if len(times) > 40 else None)
             legend[f"{label}: {number(values[-1])}"] = line
-    axes.set_xlim(left=0)
+    axes.set_xlim(0, 1.03 * max(result.seconds, axes.dataLim.x1) or 1)
     frame_ends(axes, [value for value in (result.objective, result.lower_bound) if value is not None])
     add_legend(figure, legend)
     return figure
@@ -95,7 +99,7 @@ def frame_ends(axes: Axes, finals: Sequence[float]) -> None:
 
 
 def curve(rows: list[dict[str, Any]], chosen: int) -> Figure:
-    rows = [row for row in rows if row.get("objective") is not None]
+    rows = [row for row in rows if all(isinstance(row.get(key), int | float) for key in ("count", "objective"))]
     figure, axes = new_axes("Objective by number of sites", 3.4, "sites", "objective")
     counts = [row["count"] for row in rows]
     (line,) = axes.plot(counts, [row["objective"] for row in rows], color=BLUE, marker="o" * (len(rows) <= 60))

@@ -28,8 +28,9 @@ def compose(subject: Placed | SweepLike, figures: Mapping[str, Figure]) -> str:
 def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
     result, problem = placed.result, placed.problem
     facts = result_facts(result)
-    reason = facts.pop("reason")
-    tables = {"Sites": placed.check.sites, **detail_tables(result.details)}
+    model, solver, time, reason = map(facts.pop, ("model", "solver", "time", "reason"))
+    stopped = f": {reason}" if reason and result.feasible else ""
+    tables = {"Sites": placed.check.sites, **detail_tables(result)}
     repeat = {
         "overrides": (result.problem or {}).get("overrides"),
         "solver settings": {key: value for key, value in result.settings.items() if value is not None},
@@ -38,9 +39,10 @@ def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
     }
     return _page(
         PurePath(problem.file).name if problem.file else f"A {problem.model} problem",
+        f"<p>{_text(f'The {model} model, by {solver}, in {time}{stopped}.')}</p>",
         _notice("This result does not hold for the problem as it is now.", placed.warnings),
         _facts(facts),
-        f"<p>{_text(reason)}</p>" if result.feasible else _notice("There is no feasible answer to show.", [reason]),
+        "" if placed.check.sites or result.feasible else _notice("There is no feasible answer to show.", [reason]),
         _notice("Notes on the network", problem.network.notes, "note"),
         *map(_image, figures.values()),
         *(_table(title, records) for title, records in tables.items()),

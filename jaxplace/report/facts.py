@@ -45,10 +45,19 @@ def figures_of(details: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in details.items() if not isinstance(value, list | tuple | dict)}
 
 
-def detail_tables(details: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
+def detail_tables(result: Result) -> dict[str, list[Row]]:
     """A model's keys that read as tables, by title."""
-    tables = {"Links": details.get("links"), "Objective by number of sites": details.get("curve")}
-    return {title: records for title, records in tables.items() if records}
+    tables = {
+        "Links": rows_of(result, "wan", "links"),
+        "Objective by number of sites": rows_of(result, "proxy", "curve"),
+    }
+    return {title: rows for title, rows in tables.items() if rows}
+
+
+def rows_of(result: Result, model: str, key: str) -> list[Row]:
+    """The rows under one model's key. A result that was edited may hold anything there."""
+    rows = result.details.get(key) if result.model == model and result.sites else None
+    return [row for row in rows if isinstance(row, dict)] if isinstance(rows, list) else []
 
 
 def grouped(rows: Sequence[Row], keys: Sequence[str]) -> list[list[Row]]:

@@ -9,11 +9,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from jaxplace.report.areas import NOBODY, SHARED, Areas
-from jaxplace.report.canvas import INK, MOST_SHAPES, MUTED, WIDTH, add_legend, new_axes
+from jaxplace.report.canvas import FULLNESS, INK, MOST_SHAPES, MUTED, TITLE, WIDTH, add_legend, add_scale, new_axes
 from jaxplace.report.placed import Placed
 from jaxplace.report.wording import counted, number
 
 SHARED_CELL = "#e4e7eb"
+MOST_AREAS = 1000  # more cannot be told apart by colour
 LONGEST_SPOKE = 4  # cells; where areas are wider their colour says enough, and lines only clutter
 # The least side of a cell, in points, at which each is legible.
 ROOM_FOR_NUMBERS, ROOM_FOR_LINES = 20, 5
@@ -24,20 +25,27 @@ def grid_map(placed: Placed) -> Figure:
     rows, columns = placed.problem.network.grid
     areas = Areas.of(placed)
     side = min((WIDTH - 0.8) / columns, 9.0 / rows, 1.0)  # inches
-    title = f"{counted(len(areas.sites), 'site')} and the cells they serve" if len(areas.sites) else "Demand"
-    figure, axes = new_axes(title, max(side * rows, 1.0) + 1.35, "column", "row")
+    figure, axes = new_axes(placed.title, max(side * rows, 1.0) + 1.35, "column", "row")
     axes.spines[:].set_visible(False)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
     extent = (0.5, columns + 0.5, rows + 0.5, 0.5)
     room = 72 * side
-    if len(areas.sites):
+    fullness = _fullness(placed, areas)
+    if len(areas.sites) > MOST_AREAS and np.isfinite(fullness).any():
+        axes.set_title(f"{counted(len(areas.sites), 'site')}, by how full they are", loc="left", **TITLE)
+        image = axes.imshow(fullness.reshape(rows, columns), FULLNESS, extent=extent, interpolation="none")
+        image.set_clim(0, 100)
+        add_scale(axes, image, "load, % of capacity; white cells have no server")
+    elif len(areas.sites):
         tints = areas.tints(0.33, SHARED_CELL, "white").reshape(rows, columns, 3)
         axes.imshow(tints, extent=extent, interpolation="none")
         _draw_servers(figure, axes, areas, room)
     else:
         demand = areas.demand.reshape(rows, columns)
-        axes.imshow(demand, "Blues", extent=extent, interpolation="none", vmin=0, vmax=1.6 * demand.max() or 1)
+        image = axes.imshow(demand, "Blues", extent=extent, interpolation="none")
+        image.set_clim(0, 1.4 * demand.max() or 1)  # light enough for the numbers on it
+        add_scale(axes, image, "demand")
     if room >= ROOM_FOR_LINES:
         axes.vlines(np.arange(1.5, columns), 0.5, rows + 0.5, "white", linewidth=min(1.2, room / 20), zorder=1)
         axes.hlines(np.arange(1.5, rows), 0.5, columns + 0.5, "white", linewidth=min(1.2, room / 20), zorder=1)
@@ -45,6 +53,15 @@ def grid_map(placed: Placed) -> Figure:
         _write_demands(axes, areas, room)
     axes.set(xlim=extent[:2], ylim=extent[2:])
     return figure
+
+
+def _fullness(placed: Placed, areas: Areas) -> np.ndarray:
+    """Float [cell], in per cent; NaN where there is no server with a capacity."""
+    fullness = np.full(len(areas.points), np.nan)
+    for row in placed.check.sites:
+        if "capacity" in row:
+            fullness[areas.nodes[row["site"]]] = 100 * row["load"] / max(row["capacity"], 1)
+    return fullness
 
 
 def _draw_servers(figure: Figure, axes: Axes, areas: Areas, room: float) -> None:

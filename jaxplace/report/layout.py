@@ -1,11 +1,14 @@
 """Where to draw each node: at its coordinates if it has any, else so that near nodes lie close."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxplace.network.network import Network
 
 PIVOTS = 50
 MOST_RELAXED = 300  # nodes; Kamada and Kawai's layout takes seconds beyond this
+MOST_IN_BRANCHES = 100  # nodes; in a larger tree the leaves crowd, unless it is drawn in rings
 LEAST_LOCATED = 0.6  # the share of nodes that must have coordinates for these to be used
 
 
@@ -31,6 +34,8 @@ def _from_links(network: Network) -> np.ndarray:
     assert network.links is not None
     count, ends = len(network.names), (network.links.source, network.links.target)
     graph = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(count, count))
+    if count > MOST_IN_BRANCHES and len(ends[0]) < 1.3 * count and (rings := _in_rings(graph)) is not None:
+        return rings
     pivots = _spaced(count, count if count <= MOST_RELAXED else PIVOTS)
     hops = _finite(sparse.csgraph.shortest_path(graph, directed=False, unweighted=True, indices=pivots).T)
     points = _scale_to_plane(hops)
@@ -44,13 +49,38 @@ def _from_links(network: Network) -> np.ndarray:
     return points
 
 
+def _in_rings(graph: Any) -> np.ndarray | None:
+    """A tree, or nearly one, in rings round its middle, each leaf with an equal angle. None if it is in pieces."""
+    from scipy.sparse import csgraph
+
+    def hops_from(node: int) -> np.ndarray:
+        return csgraph.shortest_path(graph, directed=False, unweighted=True, indices=node)
+
+    if csgraph.connected_components(graph, directed=False)[0] > 1:
+        return None
+    from_one_end = hops_from(int(hops_from(0).argmax()))
+    middle = int(np.maximum(from_one_end, hops_from(int(from_one_end.argmax()))).argmin())
+    order, parents = csgraph.breadth_first_order(graph, middle, directed=False)
+    leaves, first, used = np.zeros((3, len(order)))
+    for node in order[:0:-1]:
+        leaves[node] = max(leaves[node], 1)
+        leaves[parents[node]] += leaves[node]
+    for node in order[1:]:
+        first[node] = first[parents[node]] + used[parents[node]]
+        used[parents[node]] += leaves[node]
+    angle = 2 * np.pi * (first + leaves / 2) / leaves[middle]
+    return hops_from(middle)[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+
+
 def _from_table(network: Network) -> np.ndarray:
+    apart = np.flatnonzero(~np.isin(network.sites, network.clients))
+    distances = _finite(network.distances(sites=_spaced(len(network.sites), PIVOTS)))
+    # Where sites are no clients, a table often holds costs that grow with each client's size.
+    scale = distances.mean(axis=1, keepdims=True).clip(1e-30) if len(apart) else 1.0
     points = np.full((len(network.names), 2), np.nan)
-    points[network.clients] = _scale_to_plane(_finite(network.distances(sites=_spaced(len(network.sites), PIVOTS))))
-    # A site that is no client goes among its nearest clients.
-    apart = np.flatnonzero(np.isnan(points[network.sites, 0]))
-    if len(apart):
-        nearest = np.argsort(network.distances(np.float32, sites=apart), axis=0, kind="stable")[:3]
+    points[network.clients] = _scale_to_plane(distances / scale)
+    if len(apart):  # each goes among its nearest clients
+        nearest = np.argsort(network.distances(np.float32, sites=apart) / scale, axis=0, kind="stable")[:3]
         points[network.sites[apart]] = points[network.clients[nearest]].mean(axis=0)
         points[network.sites[apart]] += np.random.default_rng(0).normal(scale=0.02, size=(len(apart), 2))
     return _fill_gaps(network, points)

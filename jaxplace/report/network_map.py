@@ -8,20 +8,31 @@ from matplotlib.lines import Line2D
 
 from jaxplace.report import layout
 from jaxplace.report.areas import SHARED, Areas
-from jaxplace.report.canvas import FAINT, INK, MOST_SHAPES, MUTED, WIDTH, add_legend, new_axes, short
+from jaxplace.report.canvas import (
+    FAINT,
+    FULLNESS,
+    INK,
+    MOST_SHAPES,
+    MUTED,
+    WIDTH,
+    add_legend,
+    add_scale,
+    new_axes,
+    short,
+)
 from jaxplace.report.charts import link_utilisation
+from jaxplace.report.facts import rows_of
 from jaxplace.report.placed import Placed
-from jaxplace.report.wording import counted
+from jaxplace.report.routes import served_links
 
-MOST_NAMED_NODES, MOST_NAMED_SITES = 60, 60
+MOST_NAMED = 60
 FONT = 8.5
 
 
 def network_map(placed: Placed) -> Figure:
-    network, details = placed.problem.network, placed.result.details
+    network = placed.problem.network
     areas = Areas.of(placed)
-    title = f"{counted(len(areas.sites), 'site')} and the clients they serve" if len(areas.sites) else "Demand"
-    figure, axes, per_unit = _frame(placed, areas.points, title)
+    figure, axes, per_unit = _frame(placed, areas.points, placed.title)
     legend = {"site": Line2D([], [], marker="s", linestyle="", color=MUTED, markeredgecolor=INK, markersize=8)}
     legend["client, by demand"] = Line2D([], [], marker="o", linestyle="", color=MUTED)
     if (areas.owner == SHARED).any():
@@ -30,14 +41,13 @@ def network_map(placed: Placed) -> Figure:
     if network.links is not None:
         _draw_lines(axes, areas.points[np.stack([network.links.source, network.links.target], 1)], FAINT, 0.7 * width)
         legend["link"] = Line2D([], [], color=FAINT)
-    if details.get("links"):
-        _draw_link_loads(figure, axes, areas, details["links"])
+    if links := rows_of(placed.result, "wan", "links"):
+        _draw_link_loads(axes, areas, links)
         legend["link, by capacity"] = Line2D([], [], color=MUTED, linewidth=3)
         del legend["link"]
-    elif details.get("flows"):
-        routes = [areas.points[[areas.nodes[name] for name in flow["reply_path"]]] for flow in details["flows"]]
-        _draw_lines(axes, routes, areas.colours[[areas.nodes[flow["site"]] for flow in details["flows"]]], width)
-        legend["route of replies"] = Line2D([], [], color=MUTED)
+    elif len(areas.pairs) and (hops := served_links(placed, areas)) is not None:
+        _draw_lines(axes, areas.points[hops[:, :2]], areas.colours[hops[:, 2]], 1.2 * width)
+        legend["route to a site"] = Line2D([], [], color=MUTED)
     elif len(areas.pairs):
         _draw_lines(axes, areas.points[areas.pairs], areas.colours[areas.pairs[:, 1]], 0.8 * width, 0.55)
         legend["client to its site"] = Line2D([], [], color=MUTED, alpha=0.7)
@@ -62,31 +72,30 @@ def _frame(placed: Placed, points: np.ndarray, title: str) -> tuple[Figure, Axes
         title += " (laid out by " + ("distance)" if network.links is None else "links)")
     labels = ("longitude", "latitude") if geographic else ("", "")
     figure, axes = new_axes(title, max(inches * shape[1], 1.5) + 1.3, *labels)
-    spare = ((WIDTH - 1) / inches - shape[0]) / 2
-    axes.set(xlim=(low[0] - spare, high[0] + spare), ylim=(low[1], high[1]), aspect=stretch)
+    axes.update_datalim([low, high])
+    axes.margins(0)
+    axes.set_aspect(stretch, adjustable="datalim")
     if not geographic:
         axes.set_axis_off()
     return figure, axes, 72 * inches * np.array([1, stretch])
 
 
-def _draw_lines(
-    axes: Axes, lines: np.ndarray | list, colours: np.ndarray | str, width: float, alpha: float = 1
-) -> None:
+def _draw_lines(axes: Axes, lines: np.ndarray, colours: np.ndarray | str, width: float, alpha: float = 1) -> None:
     many = len(lines) > MOST_SHAPES
     axes.add_collection(LineCollection(list(lines), colors=colours, linewidths=width, alpha=alpha, rasterized=many))
 
 
-def _draw_link_loads(figure: Figure, axes: Axes, areas: Areas, links: list[dict]) -> None:
+def _draw_link_loads(axes: Axes, areas: Areas, links: list[dict]) -> None:
     capacity = np.array([link["capacity"] for link in links])
     lines = LineCollection(
         [areas.points[[areas.nodes[link["source"]], areas.nodes[link["target"]]]] for link in links],
         array=100 * link_utilisation(links),
-        cmap="plasma_r",
+        cmap=FULLNESS,
         clim=(0, 100),
         linewidths=0.8 + 4 * np.sqrt(capacity / capacity.max()) * min(1, 6 / len(links) ** 0.5),
     )
     axes.add_collection(lines)
-    figure.colorbar(lines, ax=axes, label="use of the busier direction, %", shrink=0.7, pad=0.01, fraction=0.03)
+    add_scale(axes, lines, "flow in the busier direction, % of capacity")
 
 
 def _draw_nodes(axes: Axes, areas: Areas) -> None:
@@ -110,8 +119,8 @@ def _draw_nodes(axes: Axes, areas: Areas) -> None:
 def _write_names(axes: Axes, placed: Placed, areas: Areas, per_unit: np.ndarray) -> None:
     """Names sites first, then the other nodes of a small network, each on the first side where it covers nothing."""
     names = placed.problem.network.names
-    sites = areas.sites.tolist() if len(areas.sites) <= MOST_NAMED_SITES else []
-    others = [node for node in range(len(names)) if node not in sites] if len(names) <= MOST_NAMED_NODES else []
+    sites = areas.sites.tolist() if len(areas.sites) <= MOST_NAMED else []
+    others = [node for node in range(len(names)) if node not in sites] if len(names) <= MOST_NAMED else []
     roles = _roles(placed)
     spots = areas.points * per_unit
     # Boxes as centre and half size, in points.
@@ -122,7 +131,7 @@ def _write_names(axes: Axes, placed: Placed, areas: Areas, per_unit: np.ndarray)
         boxes = np.array(taken)
         offsets = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)]) * (half + 7)
         clashes = (abs(spots[node] + offsets[:, None] - boxes[:, :2]) < half + boxes[:, 2:]).all(axis=2).sum(axis=1)
-        if clashes.min() and node not in sites:
+        if clashes.min() > (node in sites):
             continue
         offset = offsets[clashes.argmin()]
         taken.append(np.array([*(spots[node] + offset), *half]))
@@ -134,6 +143,6 @@ def _write_names(axes: Axes, placed: Placed, areas: Areas, per_unit: np.ndarray)
 
 def _roles(placed: Placed) -> dict[str, str]:
     """What a site holds, where sites differ."""
-    if len(placed.result.details.get("replicas", ())) > 1:
+    if placed.problem.model == "wan" and len(placed.problem.settings.servers) > 1:
         return {row["site"]: row["servers"] for row in placed.check.sites}
     return {row["site"]: "origin" for row in placed.check.sites if row.get("origin")}

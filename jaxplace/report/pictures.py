@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from jaxplace.report import charts
 from jaxplace.report.canvas import as_plain_text
-from jaxplace.report.facts import SweepLike
+from jaxplace.report.facts import SweepLike, rows_of
 from jaxplace.report.grid_map import grid_map
 from jaxplace.report.network_map import network_map
 from jaxplace.report.placed import Placed
@@ -20,10 +20,10 @@ def _result_figures(placed: Placed) -> dict[str, Figure]:
     figures = {"placement": grid_map(placed) if placed.problem.network.grid else network_map(placed)}
     if placed.check.sites:
         figures["loads"] = charts.site_loads(placed.check.sites)
-    if result.details.get("links"):
-        figures["links"] = charts.link_loads(result.details["links"])
-    if result.details.get("curve"):
-        figures["curve"] = charts.curve(result.details["curve"], len(result.sites))
+    if links := rows_of(result, "wan", "links"):
+        figures["links"] = charts.link_loads(links)
+    if curve := rows_of(result, "proxy", "curve"):
+        figures["curve"] = charts.curve(curve, len(result.sites))
     if result.history:
         figures["convergence"] = charts.convergence(result)
     return figures

@@ -10,15 +10,23 @@ from jaxplace.models import dispatch
 from jaxplace.models.problem import Problem
 from jaxplace.models.result import Check, Result
 from jaxplace.report.facts import SweepLike
-from jaxplace.report.wording import number
+from jaxplace.report.wording import counted, number
 
 
 @dataclass(frozen=True)
 class Placed:
     result: Result
     problem: Problem
-    check: Check  # empty if the result has no answer
+    check: Check  # without sites if the result has no answer
     warnings: list[str] = field(default_factory=list)  # how the result and the problem disagree
+
+    @property
+    def title(self) -> str:
+        """The heading of the map."""
+        if not self.check.sites:
+            return "Demand"
+        origin = " and the origin" * any(row.get("origin") for row in self.check.sites)
+        return f"Service areas of {counted(len(self.result.sites), 'site')}{origin}"
 
 
 def prepare(subject: Result | SweepLike, problem: Problem | None) -> Placed | SweepLike:
@@ -34,8 +42,9 @@ def examine(result: Result, problem: Problem | None = None) -> Placed:
     if not isinstance(result, Result):
         raise InputError(f"expected a result first, not {type(result).__name__}")
     problem = problem or problem_of(result)
-    if not result.feasible and not result.sites:
-        return Placed(result, problem, Check(math.nan, [], [], []))
+    if not result.feasible and not result.sites and result.model == problem.model:
+        fault = ": ".join(filter(None, ("the result has no answer", result.reason)))
+        return Placed(result, problem, Check(math.nan, [fault], [], []))
     check = dispatch.check(problem, result)
     return Placed(result, problem, check, [*objective_mismatch(result, check), *check.faults])
 

@@ -1,5 +1,6 @@
 """A result or a check, as the terminal shows it."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,12 +28,13 @@ def print_result(problem: Problem, result: Result) -> None:
     else:
         print_records(sorted(verdict.sites, key=_fullness, reverse=True), "Busiest sites", MOST_ROWS)
         say("`jaxplace check` lists every site of a saved result.", style="dim")
-    for title, records in detail_tables(result.details).items():
+    for title, records in detail_tables(result).items():
         print_records(records, title, 2 * MOST_ROWS)
 
 
 def print_check(problem: Problem, verdict: Check) -> None:
-    facts = {"model": problem.model, "objective": verdict.objective, "sites": len(verdict.sites)}
+    objective = verdict.objective if math.isfinite(verdict.objective) else None
+    facts = {"model": problem.model, "objective": objective, "sites": len(verdict.sites)}
     print_facts(facts | figures_of(verdict.measures))
     print_grid(problem, [row["site"] for row in verdict.sites])
     print_records(verdict.sites, "Sites")

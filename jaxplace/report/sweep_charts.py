@@ -16,7 +16,7 @@ from jaxplace.report.charts import frame_ends
 from jaxplace.report.facts import SweepLike, grouped
 from jaxplace.report.wording import cell
 
-MOST_TICKS = 14
+TICK_ROOM = 0.05  # of an axis, for one label
 SAMPLES = 300
 
 
@@ -80,15 +80,18 @@ def _place_values(axes: Axes, values: list[Any]) -> tuple[dict[str, float], bool
         return {repr(value): index for index, value in enumerate(values)}, False
     ordered = np.sort(values)
     # Values such as 0.001, 0.01 and 0.1 are more evenly spread in logarithms.
-    if len(values) > 2 and ordered[0] > 0 and _unevenness(np.log(ordered)) < 0.6 * _unevenness(ordered):
+    closest = _closest(ordered)
+    if ordered[0] > 0 and _closest(np.log(ordered)) > 2 * closest:
         _logarithmic(axes, "x")
-    if len(values) <= MOST_TICKS:
+        closest = _closest(np.log(ordered))
+    if closest >= TICK_ROOM:
         axes.set_xticks(ordered)
     return {repr(value): value for value in values}, True
 
 
-def _unevenness(ordered: np.ndarray) -> float:
-    return float(np.diff(ordered).max() / (np.ptp(ordered) or 1))
+def _closest(ordered: np.ndarray) -> float:
+    """The least gap between values, as a share of their range."""
+    return float(np.diff(ordered).min() / np.ptp(ordered)) if np.ptp(ordered) else 1.0
 
 
 def _scale_objective(axes: Axes, objectives: Sequence[float]) -> None:
@@ -116,15 +119,17 @@ def _convergence(runs: list[dict[str, Any]], keys: list[str]) -> Figure:
     some = f", {len(shown)} of {len(groups)} values" if len(shown) < len(groups) else ""
     title = f"Convergence{f' by {short(keys[0], 40)}' if len(keys) == 1 else ''}: median and range{some}"
     figure, axes = new_axes(title, 4.0, "generation" if by_step else "seconds", "best objective so far")
-    curves = [[_improvements(run["result"], along) for run in group] for group in shown]
-    end = 1.05 * max(times[-1] for group in curves for times, _ in group) or 1.0
+    last = max(entry.get(along) or 0 for group in shown for run in group for entry in run["result"].history)
+    curves = [[_improvements(run["result"], along, last) for run in group] for group in shown]
+    end = 1.05 * last or 1.0
+    alpha = min(0.18, 0.6 / len(shown))
     legend: dict[str, Any] = {}
     for group, members, colour in zip(curves, shown, PALETTE, strict=False):
         # From the moment at which every run of the group has an answer.
         x = np.linspace(max(times[0] for times, _ in group), end, SAMPLES)
         held = np.array([values[np.searchsorted(times, x, side="right") - 1] for times, values in group])
         axes.step(x, np.median(held, axis=0), where="post", color=colour)
-        axes.fill_between(x, held.min(axis=0), held.max(axis=0), step="post", color=colour, alpha=0.15, linewidth=0)
+        axes.fill_between(x, held.min(axis=0), held.max(axis=0), step="post", color=colour, alpha=alpha, linewidth=0)
         if keys:
             legend[_label(members[0], keys, legend)] = Line2D([], [], color=colour)
     axes.set_xlim(0, end)
@@ -136,12 +141,12 @@ def _convergence(runs: list[dict[str, Any]], keys: list[str]) -> Figure:
     return figure
 
 
-def _improvements(result: Result, along: str) -> tuple[np.ndarray, np.ndarray]:
-    """The times or steps of a run's objectives, never falling, and those objectives."""
+def _improvements(result: Result, along: str, last: float) -> tuple[np.ndarray, np.ndarray]:
+    """The times or steps of a run's objectives, and those objectives. A final polish counts as the `last` step."""
     entries = [entry for entry in result.history if entry.get("objective") is not None]
-    points = [(entry.get(along) or 0, entry["objective"]) for entry in entries] or [(0, result.objective)]
+    points = [(entry.get(along), entry["objective"]) for entry in entries] or [(0, result.objective)]
     times, values = np.array(points, float).T
-    return np.maximum.accumulate(times), values
+    return np.maximum.accumulate(np.nan_to_num(times, nan=last)), values
 
 
 def _range(objectives: list[float | None]) -> tuple[float, float, float]:
