@@ -1,0 +1,88 @@
+"""Lets HiGHS pick the best mix of the elite placements and the relaxation's sites, beside the search in JAX."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from jaxplace.models.proxy import program
+from jaxplace.models.proxy.ascent import CLOSED, OPEN
+from jaxplace.models.proxy.counts import Portion
+from jaxplace.models.proxy.instance import Found
+from jaxplace.models.proxy.relaxation import Relaxation
+
+FIRST_WIDTH = 200  # sites to decide at once
+CLIENTS_PER_SITE = 100  # sites that matter to more clients than this count for more than one
+NODES = 30
+
+
+class Recombination:
+    """One program at a time, in turn over the elite's differences and over a region. Their size follows their ease."""
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        self.relaxation, self.record, self.pool = relaxation, relaxation.record, ThreadPoolExecutor(1)
+        self.run = Portion.of(self.record.run)
+        self.width, self.turn, self.whole = float(FIRST_WIDTH), 0, False
+        self.ceiling = np.zeros(len(relaxation.multipliers))
+        self.pending: Future[Found] | None = None
+
+    def exchange(self, wait: bool) -> None:
+        """Takes the last program's outcome, if it is ready or worth waiting for, and starts the next."""
+        if self.pending and (wait or self.pending.done()):
+            self.collect()
+        if not self.pending and not self.record.done:
+            self._start()
+
+    def collect(self) -> None:
+        if self.pending is None:
+            return
+        found, self.pending, record = self.pending.result(), None, self.record
+        assert found.chosen is not None
+        improves = record.offer(found.chosen)
+        first, second = record.instance.two_nearest(found.chosen)
+        if (first > self.ceiling).any():
+            self.ceiling = np.maximum(self.ceiling, second)
+        if self.whole:
+            record.raise_bound(found.bound)
+        self.width *= 0.7 if not found.proven else 1.0 if improves else 1.15
+
+    def close(self) -> None:
+        self.run.interrupted = True
+        self.pool.shutdown()
+
+    def _start(self) -> None:
+        relaxation, record = self.relaxation, self.record
+        instance, chosen, run = record.instance, record.chosen, self.run
+        self.ceiling = np.maximum.reduce([self.ceiling, instance.two_nearest(chosen)[1], relaxation.multipliers])
+        undecided = relaxation.states != CLOSED
+        undecided[chosen] = relaxation.states[chosen] != OPEN
+        sites = np.flatnonzero(undecided)
+        self.whole = len(self._fitting(sites)) == len(sites)
+        if not self.whole:
+            sites = self._region(undecided) if self.turn % 2 else self._differences()
+        self.turn += 1
+        seconds = np.inf if run.time_limit is None else max(2.0, record.run.elapsed / 3)
+        self.pending = self.pool.submit(program.solve_part, instance, run, chosen, sites, self.ceiling, NODES, seconds)
+
+    def _fitting(self, sites: np.ndarray) -> np.ndarray:
+        """As many of the first sites as the width allows."""
+        sites = sites[: int(self.width)]
+        clients = np.array([(self.record.instance.costs[site] < self.ceiling).sum() for site in sites])
+        return sites[np.cumsum(np.maximum(1, clients / CLIENTS_PER_SITE)) <= self.width]
+
+    def _differences(self) -> np.ndarray:
+        """The sites on which the best placement and the next best ones disagree."""
+        differences = np.concatenate([np.setxor1d(self.record.chosen, other) for other in self.record.elite])
+        return self._fitting(differences[np.sort(np.unique(differences, return_index=True)[1])])
+
+    def _region(self, undecided: np.ndarray) -> np.ndarray:
+        """The promising sites nearest to one on which the relaxation and the best placement disagree."""
+        relaxation, instance = self.relaxation, self.record.instance
+        opened = np.isin(np.arange(len(undecided)), self.record.chosen)
+        promising = relaxation.shares > 0.01
+        promising[np.concatenate([np.array(other, int) for other in self.record.elite])] = True
+        promising[np.argsort(relaxation.prices)[: 2 * opened.sum()]] = True
+        doubt = np.abs(opened - relaxation.shares) + 1e-6
+        centre = relaxation.random.choice(len(doubt), p=doubt / doubt.sum())
+        client = (instance.costs[centre] - relaxation.multipliers).argmin()
+        sites = relaxation.random.permutation(np.flatnonzero(promising & undecided))
+        return self._fitting(sites[np.argsort(instance.costs[sites, client], kind="stable")])

@@ -1,0 +1,53 @@
+"""The best placements and the best bound that a search has seen."""
+
+import numpy as np
+
+from jaxplace.models.proxy.instance import TOLERANCE, Found, Instance
+from jaxplace.search.run import Run
+
+ELITE = 8
+
+
+class Record:
+    def __init__(self, instance: Instance, run: Run, chosen: np.ndarray) -> None:
+        self.instance, self.run = instance, run
+        self.bound, self.fraction = instance.floor(), 0.0
+        self.chosen, self.total = chosen, np.inf
+        self.elite: dict[tuple[int, ...], float] = {}  # the best distinct placements and their totals, best first
+        self.offer(chosen)
+
+    @property
+    def cutoff(self) -> float:
+        return self.instance.cutoff(self.total)
+
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self.cutoff
+
+    @property
+    def done(self) -> bool:
+        return self.proven or self.run.over
+
+    def offer(self, chosen: np.ndarray) -> bool:
+        """Notes a placement of the right size, and says whether it is the best so far."""
+        chosen = np.sort(chosen)
+        if (key := tuple(chosen.tolist())) in self.elite:
+            return False
+        self.elite[key] = total = self.instance.total(chosen)
+        self.elite = dict(sorted(self.elite.items(), key=lambda entry: entry[1])[:ELITE])
+        improves = total < self.total * (1 - TOLERANCE / 1000)
+        if improves:
+            self.chosen, self.total = chosen, total
+            self.raise_bound(self.bound)
+        return improves
+
+    def raise_bound(self, bound: float) -> None:
+        """Notes a bound on the placements that are better than the best."""
+        self.bound = min(max(self.bound, self.instance.rounded(bound)), self.total)
+        self.run.report(self.total if self.total < self.instance.penalty else None, self.bound, self.fraction)
+
+    def found(self, reason: str) -> Found:
+        """`reason` is why the search stopped, unless a proof or the clock stopped it."""
+        if self.done:
+            reason = "the lower bound meets the objective" if self.proven else "the time limit passed"
+        return Found(self.chosen, self.bound, self.proven, reason)

@@ -1,0 +1,175 @@
+"""The Lagrangian relaxation of a whole instance: its multipliers, the sites that they rule out, and the core."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxplace.models.proxy import core, swaps
+from jaxplace.models.proxy.ascent import CLOSED, FREE, OPEN, Ascent, Climb, ascend
+from jaxplace.models.proxy.instance import blocks
+from jaxplace.models.proxy.record import Record
+
+SMALL_CORE = 256
+COMPILE_WORK = 10**9
+MAX_CALLS = 50  # of the swap kernel, for one placement
+SITES_PER_MEMBER = 8
+CALL_WORK = 10**8  # list entries that one call of a kernel may visit, so that the clock is read often
+
+
+class Verdict(NamedTuple):
+    bound: float
+    states: np.ndarray  # int8 [site], with the sites that any better placement must open or leave closed
+    picked: np.ndarray  # int [open], the relaxation's own placement
+    margins: np.ndarray  # float [site], what the bound gains if a free site is treated the other way
+
+
+def judge(base: float, prices: np.ndarray, states: np.ndarray, count: int | None, cutoff: float) -> Verdict:
+    """The bound from `prices` [site], and what follows from it. `base` is the constant plus the multipliers."""
+    opened, free = np.flatnonzero(states == OPEN), np.flatnonzero(states == FREE)
+    free = free[np.argsort(prices[free], kind="stable")]
+    taken = int((prices[free] < 0).sum()) if count is None else count - len(opened)
+    margins = np.full(len(states), np.inf)
+    if not 0 <= taken <= len(free):
+        return Verdict(np.inf, states, opened, margins)
+    inside, outside = free[:taken], free[taken:]
+    last_in, first_out = prices[inside].max(initial=-np.inf), prices[outside].min(initial=np.inf)
+    margins[inside] = (0 if count is None else first_out) - prices[inside]
+    margins[outside] = prices[outside] - (0 if count is None else last_in)
+    picked = np.r_[opened, inside]
+    bound, states = base + float(prices[picked].sum()), states.copy()
+    states[inside[bound + margins[inside] >= cutoff]] = OPEN
+    states[outside[bound + margins[outside] >= cutoff]] = CLOSED
+    return Verdict(bound, states, picked, margins)
+
+
+class Relaxation:
+    """The kernels work on a core of promising sites. Pricing all sites in float64 then gives a bound for the whole."""
+
+    def __init__(self, record: Record, random: np.random.Generator) -> None:
+        self.record, self.instance, self.random = record, record.instance, random
+        size = len(self.instance.fees)
+        self.states = np.full(size, FREE, np.int8)
+        self.prices, self.shares = random.random(size), np.zeros(size)  # at first, any sites will do
+        self.size, self.depth, self.work = 0, 0, 0.0
+        self.sites = np.zeros(0, int)
+        self.slots = 0
+        first, second = self.instance.two_nearest(self.record.chosen)
+        typical = (self.record.total - self.instance.constant) / len(first)
+        second = np.minimum(second, 3 * (first + typical))
+        self.multipliers = first + 0.3 * (second - first)
+        self.strides = np.maximum((first + second) / 2, 1e-3 * np.minimum(typical, self.instance.fallback))
+
+    @property
+    def complete(self) -> bool:
+        """Whether the core holds every site that is not ruled out."""
+        return (self.states[self.sites] != CLOSED).sum() == (self.states != CLOSED).sum()
+
+    def focus(self, breadth: int = 1) -> None:
+        """Chooses the core: the best placement, the sites lately in use, and then the cheapest by price."""
+        instance, chosen = self.instance, self.record.chosen
+        merit = np.where(self.states == CLOSED, -1.0, np.where(self.shares > 0.002, self.shares, 0))
+        merit[chosen] = 2
+        alive = int((merit >= 0).sum())
+        size = core.bucket(min(alive, breadth * max(SMALL_CORE, SITES_PER_MEMBER * len(chosen))), 64)
+        # A new shape must be compiled, so the size only shrinks by much, and once the work done makes that cheap.
+        if size <= self.size and (self.size < 4 * size or self.work < COMPILE_WORK):
+            size = self.size
+        sites = np.sort(np.lexsort((self.prices, -merit))[: min(size, alive)])
+        reach = np.maximum(1.1 * self.multipliers, instance.nearest(chosen))
+        within = sum((instance.costs[sites[part]] < reach).sum(axis=0) for part in blocks(len(sites), len(reach)))
+        depth = self.depth
+        if size != self.size or np.quantile(within, 0.998) >= depth:
+            depth = size if size <= SMALL_CORE else core.bucket(int(1.3 * np.quantile(within, 0.998)) + 4)
+        room = len(chosen) if instance.count is not None else len(chosen) * 3 // 2 + 4
+        shape = size, depth, min(size, max(self.slots, core.bucket(room)))
+        reshaped = shape != (self.size, self.depth, self.slots)
+        if reshaped or not np.array_equal(sites, self.sites):
+            self.sites, (self.size, self.depth, self.slots) = sites, shape
+            self.core = core.build(instance, sites, size, depth, self.record.total)
+        if reshaped:
+            self._compile()
+
+    def _compile(self) -> None:
+        """Compiles both kernels at once, in threads, so that the run can end meanwhile."""
+        device, pool = jax.config.jax_default_device, ThreadPoolExecutor(2)
+
+        def call(kernel: Callable[..., Any], *arguments: Any) -> None:
+            with jax.default_device(device):
+                kernel(*arguments)
+
+        jobs = [
+            pool.submit(call, self._descend, np.full(self.slots, self.size, np.int32), 0),
+            pool.submit(call, self._ascend, self.multipliers, self.states[self.sites], Climb(0, 1.0, 1.0, 0.0)),
+        ]
+        pool.shutdown(wait=False)
+        while not self.record.run.over and wait(jobs, timeout=0.02).not_done:
+            pass
+
+    @property
+    def step_work(self) -> float:
+        """About what one pass over the core costs, in list entries."""
+        return 5000 + 20 * self.size + self.core.costs.size / (core.DENSE_RATIO if self.core.listed is None else 1)
+
+    def ascend(self, multipliers: np.ndarray, states: np.ndarray, steps: int, first: float, last: float) -> Ascent:
+        """One call of the kernel. `states` and what is returned are by the core's sites, without padding."""
+        target = float(self.record.cutoff - self.instance.constant)
+        ascent = self._ascend(multipliers, states, Climb(steps, float(first), float(last), target))
+        self.work += (20 + ascent.steps) * self.step_work
+        sites = slice(len(self.sites))
+        return Ascent(ascent.multipliers[: len(multipliers)], ascent.prices[sites], ascent.shares[sites], *ascent[3:])
+
+    def _ascend(self, multipliers: np.ndarray, states: np.ndarray, climb: Climb) -> Ascent:
+        width, count = self.core.costs.shape[1], -1 if self.instance.count is None else self.instance.count
+        by_client = core.padded(multipliers, width), core.padded(self.strides, width)
+        with jax.enable_x64():
+            states = core.padded(states, self.size, CLOSED)
+            return jax.device_get(ascend(self.core, *by_client, states, count, climb, self.slots))
+
+    def _descend(self, members: np.ndarray, steps: int) -> tuple[np.ndarray, bool]:
+        with jax.enable_x64():
+            return jax.device_get(swaps.descend(self.core, members, self.instance.count is None, steps))
+
+    def climb(self, steps: int, first: float, last: float, breadth: int = 1) -> bool:
+        """Raises the multipliers on a new core, then prices every site that is left. False if the search is done."""
+        if self.record.done:
+            return False
+        self.focus(breadth)
+        calls = int(np.ceil(steps / max(100, CALL_WORK / self.step_work)))
+        rates = np.geomspace(first, last, calls + 1)
+        for call in range(calls):
+            if self.record.run.over:
+                return False
+            ascent = self.ascend(self.multipliers, self.states[self.sites], steps // calls, *rates[call : call + 2])
+            self.multipliers = ascent.multipliers
+        self.shares *= 0.01
+        self.shares[self.sites] = ascent.shares
+        alive = np.flatnonzero(self.states != CLOSED)
+        self.prices[alive] = self.instance.prices(self.multipliers, alive)
+        self.work += len(alive) * len(self.multipliers) / 2
+        self.strides = np.maximum(self.strides, self.multipliers / 2)
+        self.rule_out()
+        return not self.record.done
+
+    def rule_out(self) -> None:
+        """Fixes the sites that the last prices decide, given the best placement."""
+        base = self.instance.constant + float(self.multipliers.sum())
+        verdict = judge(base, self.prices, self.states, self.instance.count, self.record.cutoff)
+        self.states = verdict.states
+        self.record.raise_bound(verdict.bound)
+
+    def try_rounding(self, shares: np.ndarray, noise: float = 0.0) -> None:
+        """Opens the core's sites with the largest `shares`, give or take some noise, and improves that by swaps."""
+        count = round(shares.sum()) if self.instance.count is None else self.instance.count
+        noisy = shares * np.exp(noise * self.random.standard_normal(len(shares)))
+        members = np.argsort(-noisy, kind="stable")[: min(count, self.slots)].astype(np.int32)
+        members, moving = core.padded(members, self.slots, self.size), True
+        work = 5 * self.step_work + self.slots * self.size
+        for _ in range(MAX_CALLS):
+            if not moving or self.record.done:
+                break
+            members, moving = self._descend(members, int(np.clip(CALL_WORK / work, 1, 50)))
+            self.work += 10 * work
+        self.record.offer(self.sites[members[members < self.size]])

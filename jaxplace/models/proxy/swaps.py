@@ -1,0 +1,68 @@
+"""Swap search: each step scores every exchange of an open site for a closed one, and makes many of them at once."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxplace.models.proxy.core import Core
+from jaxplace.search.devices import ONE_THREAD
+
+
+@partial(jax.jit, compiler_options=ONE_THREAD)
+def descend(core: Core, members: jax.Array, free: Any, steps: Any) -> tuple[jax.Array, jax.Array]:
+    """Improves int32 [slot] sites for up to `steps` steps, and says whether the last one still moved.
+
+    An empty slot holds len(core.fees). With a `free` count, slots may be filled and emptied too.
+    """
+
+    def step(carry: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
+        members, _, taken = carry
+        moved = _step(core, members, free)
+        return moved, (moved != members).any(), taken + 1
+
+    return jax.lax.while_loop(
+        lambda carry: carry[1] & (carry[2] < steps), step, (members, jnp.bool_(True), jnp.int32(0))
+    )[:2]
+
+
+def _step(core: Core, members: jax.Array, free: Any) -> jax.Array:
+    size, slots = len(core.fees), len(members)
+    costs, slot = core.open_costs(members)
+    first, first_slot = _nearest(costs, slot, core.ceiling, slots)
+    second, second_slot = _nearest(jnp.where(slot == first_slot[None], jnp.inf, costs), slot, core.ceiling, slots)
+
+    # The profit of a swap is gain - loss + overlap (Resende and Werneck). Slot `slots` stands for the ceiling.
+    gain = core.collect(jnp.maximum(first[None] - core.costs, 0)) - core.fees
+    gain = gain.at[members].set(-jnp.inf, mode="drop")
+    loss = jax.ops.segment_sum(second - first, first_slot, slots) - core.fees.at[members].get(mode="fill", fill_value=0)
+    rescued = jnp.maximum(second[None] - jnp.maximum(core.costs, first[None]), 0)
+    if core.listed is None:
+        overlap = jax.ops.segment_sum(rescued.T, first_slot, slots)
+    else:
+        overlap = jnp.zeros((slots, size)).at[first_slot[None], core.listed].add(rescued, mode="drop")
+    worth = overlap + gain[None]
+    best = worth.max(axis=1)
+    entering = jnp.where(worth == best[:, None], jnp.arange(size, dtype=jnp.int32)[None], size).min(axis=1)
+    closes = free & (best <= 0)
+    entering, profit = jnp.where(closes, size, entering), jnp.where(closes, 0, best) - loss
+    proposed = (profit > 256 * core.grain) & (free | (members < size))
+
+    # Profits add up unless two new sites draw the same client, or a client loses both its sites. The better one wins.
+    order = jnp.arange(slots, dtype=jnp.int32)
+    rank = jnp.zeros(slots, jnp.int32).at[jnp.argsort(-profit)].set(order)
+    rank = jnp.where(proposed, rank, slots)
+    claim = jnp.full(size, slots, jnp.int32).at[entering].min(rank, mode="drop")
+    claims = jnp.where(core.costs < first[None], core.spread(claim), slots)
+    outdrawn = core.collect((claims > claims.min(axis=0)[None]) * (claims < slots).astype(jnp.int32)) > 0
+    holds = jnp.where(outdrawn, -1, claim).at[entering].get(mode="clip") == rank
+    ranks = rank.at[jnp.stack([first_slot, second_slot])].get(mode="fill", fill_value=slots)
+    strands = jnp.zeros(slots, bool).at[ranks.max(axis=0)].set(True, mode="drop")
+    wins = proposed & (holds | closes) & ~strands.at[rank].get(mode="clip")
+    return jnp.where(wins, entering, members)
+
+
+def _nearest(costs: jax.Array, slot: jax.Array, ceiling: jax.Array, slots: int) -> tuple[jax.Array, jax.Array]:
+    least = jnp.minimum(costs.min(axis=0), ceiling)
+    return least, jnp.where(costs == least[None], slot, slots).min(axis=0)
