@@ -36,7 +36,9 @@ def evolve_batch(
     order = np.arange(slots).reshape(-1, devices.sharing(slots)).T.ravel()
     place = np.argsort(order)[: len(searches)]
     fixed = devices.scatter(jax.tree.map(lambda *leaves: np.stack(leaves), *[rows[row] for row in order]), slots)
-    advance_batch = devices.spread(program(plan.operators, plan.settings.population, width), slots, threads=plan.threads)
+    advance_batch = devices.spread(
+        program(plan.operators, plan.settings.population, width), slots, threads=plan.threads
+    )
     histories: list[Any] = [[] for _ in searches]
     seen: list[int] = []
 
@@ -67,7 +69,7 @@ def evolve_batch(
         longest=LONGEST_CHUNK,
         memory=histories,
     )
-    state = jax.device_get(state._replace(population=state.population._replace(genes=None)))
+    state = jax.device_get(state)
     return [
         _outcome(jax.tree.map(lambda leaf, row=row: leaf[row], state), chosen, history)
         for row, chosen, history in zip(place, settings, histories, strict=True)
@@ -84,5 +86,7 @@ def _outcome(state: State, settings: Knobs, history: list[Any]) -> Outcome:
         reason = f"no improvement in the last {settings.plateau:,} of {generations:,} generations"
     else:
         reason = f"completed {generations:,} generations"
-    found = state.generation >= 0 and objective < np.inf
-    return Outcome(np.asarray(state.population.best) if found else None, generations, reason, list(map(tuple, history)))
+    if state.generation < 0:
+        return Outcome(None, generations, reason, [])
+    best = np.asarray(state.population.best) if objective < np.inf else None
+    return Outcome(best, generations, reason, list(map(tuple, history)), np.asarray(state.population.genes))

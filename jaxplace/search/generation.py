@@ -53,10 +53,12 @@ def breed(
     return using.repair(derive(key, 4), children) if using.repair else children
 
 
-def replace(parents: Population, children: jax.Array, using: Operators, active: Any = True) -> Population:
+def replace(
+    parents: Population, children: jax.Array, score: Callable[[jax.Array], Any], active: Any = True
+) -> Population:
     """Scores the children. Each takes its place unless the holder is fitter, so that the elite is never lost."""
     children = stored(children)
-    scored = using.fitness(children)
+    scored = score(children)
     if not isinstance(scored, Scored):
         scored = Scored(scored, scored)
     fitness, objective = (jnp.where(jnp.isnan(each), jnp.inf, each).astype(jnp.float32) for each in scored[:2])

@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxplace.search.fusion import stored
 from jaxplace.search.randomness import below, bits, chance, derive
 
 
@@ -18,14 +19,24 @@ def shifted(key: jax.Array, *arrays: jax.Array) -> list[jax.Array]:
 def tournament(key: jax.Array, genes: jax.Array, fitness: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Mothers and fathers, each the fitter of two. Every individual enters the same number of contests."""
     rivals, rival_fitness = shifted(derive(key, 0), genes, fitness)
-    winners = jnp.where((rival_fitness < fitness)[None], rivals, genes)
+    winners = jnp.where(stored(rival_fitness < fitness)[None], rivals, genes)
     return winners, shifted(derive(key, 1), winners)[0]
+
+
+def crowding(key: jax.Array, genes: jax.Array, fitness: jax.Array, *, pressure: Any) -> tuple[jax.Array, jax.Array]:
+    """Pairs at random. With probability `pressure` the fitter of a pair is the mother; else the place's holder is.
+
+    A child that displaces only its own mother keeps the population varied; pressure trades that for speed.
+    """
+    partners, partner_fitness = shifted(derive(key, 0), genes, fitness)
+    yields = stored((partner_fitness < fitness) & chance(derive(key, 1), pressure, fitness.shape))[None]
+    return jnp.where(yields, partners, genes), jnp.where(yields, genes, partners)
 
 
 def one_point(key: jax.Array, mothers: jax.Array, fathers: jax.Array) -> jax.Array:
     """The mother's genes up to a random cut, and the father's after it."""
     length, size = mothers.shape
-    cut = 1 + below(key, max(length - 1, 1), (1, size))
+    cut = stored(1 + below(key, max(length - 1, 1), (1, size)))
     return jnp.where(jnp.arange(length)[:, None] < cut, mothers, fathers)
 
 
@@ -43,7 +54,7 @@ def creep(key: jax.Array, genes: jax.Array, rate: Any, step: Any, *, labels: Any
     """With probability `rate`, moves a label up or down by 1 to `step`, wrapping round at `labels`."""
     reach = jnp.clip(jnp.round(step).astype(jnp.int32), 1, jnp.maximum(labels - 1, 1))
     move = below(derive(key, 0), 2 * reach, genes.shape) - reach
-    moved = genes + move + (move >= 0)
+    moved = genes.astype(jnp.int32) + move + (move >= 0)
     moved = jnp.where(moved < 0, moved + labels, jnp.where(moved >= labels, moved - labels, moved))
     return jnp.where(chance(derive(key, 1), rate, genes.shape), moved.astype(genes.dtype), genes)
 

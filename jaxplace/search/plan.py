@@ -2,7 +2,7 @@
 
 A solver module that defines these two functions runs in batches in a sweep:
 
-    plan(problem, settings, run) -> Plan | Answer     must not depend on run.seed; an Answer if no search is needed
+    plan(problem, settings, run) -> Plan     must not depend on run.seed; anything but a Plan sends the run to `solve`
     finish(problem, settings, outcome) -> Answer
 
 Its `solve` must do no more than `finish(problem, settings, evolve(plan(problem, settings, run), run))`.
@@ -46,6 +46,10 @@ class LabelSettings(Settings):
     step_schedule: Schedule = "fixed"
 
 
+def check_size(length: int, population: int) -> None:
+    refuse_past(MAX_GENES, length * population, "genes in a population", BYTES_PER_GENE)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A search, but for its seed. Plans of one `shape` share a compiled program."""
@@ -58,7 +62,7 @@ class Plan:
     threads: bool = True  # whether a generation is long enough to be worth splitting over a CPU's cores
 
     def __post_init__(self) -> None:
-        refuse_past(MAX_GENES, self.length * self.settings.population, "genes in a population", BYTES_PER_GENE)
+        check_size(self.length, self.settings.population)
 
     @property
     def generations(self) -> int:
@@ -82,3 +86,4 @@ class Outcome(NamedTuple):
     generations: int
     reason: str  # why the search stopped
     history: list[tuple[float, int, float]]  # seconds, generation and objective of each improvement
+    population: np.ndarray | None = None  # [gene, individual], the last one; None if time ran out before the first

@@ -111,7 +111,7 @@ def _next(
     step = settings.mutation_step * jnp.where(settings.step_halves, scale, 1.0)
     children = breed(derive(settings.seed, generation), parents, using, settings.crossover_rate, rate, step)
     # Generation 0 scores the first population here, so that the fitness function is compiled only once.
-    population = replace(parents, jnp.where(generation == 0, parents.genes, children), using, active)
+    population = replace(parents, jnp.where(generation == 0, parents.genes, children), using.fitness, active)
     nearer_feasible = jnp.isinf(population.objective) & (population.fitness.min() < parents.fitness.min())
     improved = jnp.where((population.objective < parents.objective) | nearer_feasible, generation, state.improved)
     stops = (
