@@ -6,16 +6,20 @@ from typing import TYPE_CHECKING, Any
 from jaxplace.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from jaxplace import genetic, report
     from jaxplace.errors import InputError
     from jaxplace.files.problem import load
     from jaxplace.files.results import load_result, save_result
     from jaxplace.models.dispatch import check, evaluate, solve
     from jaxplace.models.proxy.problem import ProxyProblem
     from jaxplace.models.queue.problem import QueueProblem
+    from jaxplace.models.queue.simulate import simulate
     from jaxplace.models.replica.problem import ReplicaProblem
     from jaxplace.models.result import Result
     from jaxplace.models.wan.problem import WanProblem
     from jaxplace.network.network import Network
+    from jaxplace.study.results import Sweep, load_sweep
+    from jaxplace.study.sweep import sweep
 
 # Names load on first use, so that `jaxplace --help` does not wait for JAX.
 _HOMES = {
@@ -25,14 +29,19 @@ _HOMES = {
     "QueueProblem": "models.queue.problem",
     "ReplicaProblem": "models.replica.problem",
     "Result": "models.result",
+    "Sweep": "study.results",
     "WanProblem": "models.wan.problem",
     "check": "models.dispatch",
     "evaluate": "models.dispatch",
     "load": "files.problem",
     "load_result": "files.results",
+    "load_sweep": "study.results",
     "save_result": "files.results",
+    "simulate": "models.queue.simulate",
     "solve": "models.dispatch",
+    "sweep": "study.sweep",
 }
+_MODULES = ("genetic", "report")
 
 __all__ = [
     "InputError",
@@ -41,18 +50,26 @@ __all__ = [
     "QueueProblem",
     "ReplicaProblem",
     "Result",
+    "Sweep",
     "WanProblem",
     "__version__",
     "check",
     "evaluate",
+    "genetic",
     "load",
     "load_result",
+    "load_sweep",
+    "report",
     "save_result",
+    "simulate",
     "solve",
+    "sweep",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"jaxplace.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'jaxplace' has no attribute {name!r}")
     return getattr(import_module(f"jaxplace.{_HOMES[name]}"), name)
