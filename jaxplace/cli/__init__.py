@@ -1,15 +1,33 @@
 """The `jaxplace` command: arguments in, text out. Whatever goes wrong ends in one line and an exit status."""
 
+import atexit
+import gc
 import os
+import signal
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 
 FAILED, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
 
 
 def main() -> None:
-    sys.exit(run())
+    """The whole process. Collecting garbage during imports and taking JAX apart afterwards would slow a short run."""
+    gc.set_threshold(50_000)
+    status = FAILED
+    if not os.environ.get("JAXPLACE_TRACEBACK"):
+        atexit.register(lambda: _leave(status))  # first in, so it runs after every other handler
+    status = run()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    sys.exit(status)
+
+
+def _leave(status: int) -> None:
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError, ValueError):
+            stream.flush()
+    os._exit(status)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
