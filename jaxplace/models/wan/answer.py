@@ -60,15 +60,17 @@ def best_answer(router: Router, reason: str, bound: float | None = None, proven:
 def _conserved(problem: WanProblem, flow: np.ndarray) -> np.ndarray:
     """Flows [commodity, direction, link] that split at each node as `flow` [arc, commodity] does, in float64."""
     demand, nodes = demands(problem).T, len(problem.names)
-    flows = flow.T.astype(float)
-    flows = np.maximum(flows - np.roll(flows, flows.shape[1] // 2, axis=1), 0)  # going to and fro helps nobody
-    commodity, arc = np.nonzero(flows)
+    commodity, arc = np.nonzero(flow.T)
+    rate = flow[arc, commodity].astype(float)
     tail, head = (commodity * nodes + ends.ravel()[arc] for ends in (problem.ends, problem.ends[::-1]))
-    share = flows[commodity, arc] / np.bincount(tail, flows[commodity, arc])[tail]
+    rate *= rate > 1e-7 * np.bincount(tail, rate)[tail]  # what is left of paths that were given up long ago
+    share = rate / np.bincount(tail, rate)[tail]
     onward = sparse.csc_array((share, (head, tail)), shape=(demand.size, demand.size))
     passing = spsolve(sparse.eye_array(demand.size, format="csc") - onward, demand.ravel())
+    flows = np.zeros(flow.T.shape)
     flows[commodity, arc] = share * passing[tail].clip(0)
     flows = flows.reshape(len(demand), 2, -1)
+    flows -= flows.min(axis=1, keepdims=True)  # going to and fro helps nobody
     replies = slice(-len(problem.replicas), None)
     flows[replies] = flows[replies, ::-1].copy()
     return flows

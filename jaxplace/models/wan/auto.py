@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from jaxplace.models.result import Answer
-from jaxplace.models.wan.annealing import anneal, first_designs, scatter
+from jaxplace.models.wan.annealing import STEPS, anneal, first_designs, scatter
 from jaxplace.models.wan.answer import best_answer, polish, warm_design
-from jaxplace.models.wan.branching import enumerate_designs
+from jaxplace.models.wan.branching import GAP, enumerate_designs
 from jaxplace.models.wan.placements import Placements
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.models.wan.router import Router, pick
@@ -16,33 +16,30 @@ from jaxplace.models.wan.shortfall import diagnose, plain_obstacle
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
-GAP = 1e-4
 # The proof is tried up to this many placements, and this many pairs of a placement and a choice of capacities.
 MAX_PLACEMENTS = 20_000
 MAX_DESIGNS = 1e8
-WORK_CELLS = 3e9  # what the default number of rounds may take on a large network
+WORK_CELLS = 2.5e9  # what the default number of rounds may take on a large network
 WORTHWHILE = 2e-4  # a pass that gains less is the last
 
 
 class Settings(Table):
     rounds: int | None = Field(None, ge=0)
-    branches: int = Field(200_000, ge=0)
+    branches: int = Field(100_000, ge=0)
 
 
 def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
     space = Placements(problem, problem.connection_limit)
-    cheapest = space.cheapest()
-    if (obstacle := plain_obstacle(space, cheapest)) or cheapest is None:
-        assert obstacle is not None
+    if obstacle := plain_obstacle(space, run):
         return obstacle
     router, random = Router(problem, run), np.random.default_rng(run.seed)
     rounds = default_rounds(router) if settings.rounds is None else settings.rounds
-    designs = first_designs(router, scatter(space, cheapest, router.lanes, random))
+    designs = first_designs(router, scatter(router, space, random))
     if (warm := warm_design(router, space)) is not None:
         designs = pick(designs, warm, np.arange(router.lanes) + router.lanes * (np.arange(router.lanes) < 2))
     designs = anneal(router, designs, space, random, rounds, (0.93 if router.best else 0.6) * run.remaining)
     if router.best is None:
-        failure = diagnose(router, space)
+        failure = diagnose(space, run, router)
         if failure.proven:
             return failure
         if router.best is not None:
@@ -56,7 +53,7 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
         complete, bound = enumerate_designs(router, space.listed(), GAP, settings.branches, 0.7 * run.remaining)
         polish(router)
         if complete and router.best is None:
-            return diagnose(router, space, proven=True)
+            return diagnose(space, run, proven=True)
         if complete:
             return best_answer(router, "every other design was ruled out", bound, proven=True)
 
@@ -77,5 +74,5 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
 def default_rounds(router: Router) -> int:
     """More for more links and replicas, until each round is so dear that the work has to be capped."""
     problem = router.problem
-    wanted = 150 * (problem.ends.shape[1] + 4 * int(problem.replicas.sum())) // router.lanes
-    return max(10, min(wanted, int(WORK_CELLS / (16 * router.step_cells))))
+    wanted = 160 * (problem.ends.shape[1] + 4 * int(problem.replicas.sum())) // router.lanes
+    return max(10, min(wanted, int(WORK_CELLS / (sum(STEPS) * router.step_cells))))

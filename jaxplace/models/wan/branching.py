@@ -14,6 +14,7 @@ from jaxplace.models.wan.kernel import FIRST_SLACK
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.models.wan.router import Designs, Router
 
+GAP = 1e-4  # an answer that is proven to within this share is called optimal
 STEPS = 4  # between looks at the lanes
 BRANCH_STEPS = 24  # a branch that is still in doubt is split
 LEAF_STEPS = 20_000
@@ -46,6 +47,7 @@ def enumerate_designs(router: Router, placements: np.ndarray, gap: float, branch
         held["bound"] = np.fmax(held["bound"], router.objective(designs, designs.routing.bound))
         cutoff = router.least * (1 - gap)
         leaf = problem.lease_cost(held["options"]) <= problem.capacity_limit
+        leaf |= held["fixed"] == len(tree.links)
         dropped = busy & ((held["bound"] >= cutoff) | (age >= LEAF_STEPS))
         hopeful = designs.routing.fits & (router.objective(designs) < cutoff)
         split = busy & ~dropped & ~leaf & (hopeful | (age >= BRANCH_STEPS))

@@ -9,7 +9,7 @@ from jaxplace.errors import InputError
 from jaxplace.models.result import Answer
 from jaxplace.models.wan.annealing import anneal, first_designs, scatter
 from jaxplace.models.wan.answer import best_answer, polish, warm_design
-from jaxplace.models.wan.branching import enumerate_designs
+from jaxplace.models.wan.branching import GAP, enumerate_designs
 from jaxplace.models.wan.placements import Placements
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.models.wan.router import Router
@@ -19,19 +19,17 @@ from jaxplace.search.run import Run
 
 MAX_PLACEMENTS = 200_000
 MAX_LINKS = 40  # that have a choice of capacity
-BRANCHES = 5_000_000
+BRANCHES = 2_000_000
 
 
 class Settings(Table):
-    gap: float = Field(1e-4, ge=2e-5, lt=1)
+    gap: float = Field(GAP, ge=2e-5, lt=1)
     branches: int | None = Field(None, ge=1)
 
 
 def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
     space = Placements(problem, problem.connection_limit)
-    cheapest = space.cheapest()
-    if (obstacle := plain_obstacle(space, cheapest)) or cheapest is None:
-        assert obstacle is not None
+    if obstacle := plain_obstacle(space, run):
         return obstacle
     for size, limit, what in (
         (space.count(), MAX_PLACEMENTS, "placements"),
@@ -43,18 +41,18 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
     router, random = Router(problem, run), np.random.default_rng(run.seed)
     # A good design found early prunes the most.
     warm_design(router, space)
-    designs = first_designs(router, scatter(space, cheapest, router.lanes, random))
+    designs = first_designs(router, scatter(router, space, random))
     anneal(router, designs, space, random, 10, 0.3 * run.remaining)
     polish(router)
     branches = settings.branches or (BRANCHES if run.time_limit is None else math.inf)
     complete, bound = enumerate_designs(router, space.listed(), settings.gap, branches, 0.97 * run.remaining)
     if router.best is None:
-        failure = diagnose(router, space, complete)
+        failure = diagnose(space, run, router, complete)
         if router.best is None:
             return failure
     polish(router)
     if complete:
         return best_answer(
-            router, f"no design is better by {settings.gap:g} of the objective", bound, settings.gap <= 1e-4
+            router, f"no design is better by {settings.gap:g} of the objective", bound, settings.gap <= GAP
         )
     return best_answer(router, "the enumeration was cut short", bound)

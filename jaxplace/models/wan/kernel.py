@@ -5,6 +5,7 @@ load, a parabola stands in for each term. So any flow is a valid start, and the 
 far as a design needs.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -66,15 +67,25 @@ def route(graph: Graph, placements: Array, capacity: Array, routing: Routing, st
 
 
 def _load(graph: Graph, flow: Array) -> Array:
-    backward = graph.backward[None, :, None]
-    return jnp.where(backward, 0, flow).sum(axis=1) + opposite(jnp.where(backward, flow, 0).sum(axis=1))
+    forward = flow.shape[1] - (flow.shape[1] - len(graph.destinations)) // 2
+    return _total(flow[:, :forward]) + opposite(_total(flow[:, forward:]))
+
+
+def _total(flow: Array) -> Array:
+    """The sum over commodities. On a CPU, adding slices is ten times as fast as reducing a middle axis."""
+    count = flow.shape[1]
+    if count <= 64:
+        return reduce(jnp.add, [flow[:, at] for at in range(count)])
+    width = count // 16
+    folded = reduce(jnp.add, [flow[:, at * width : (at + 1) * width] for at in range(16)])
+    return _total(lax.optimization_barrier(jnp.concatenate([folded, flow[:, 16 * width :]], axis=1)))
 
 
 def _deviate(graph: Graph, roots: Array, inverse: Array, now: Routing, depth: int) -> Routing:
     use = now.load * inverse
     value, slope, curvature = queue_terms(use, now.slack[None])
     lengths = slope * inverse
-    shortest = shortest_flows(graph, roots, lengths)
+    shortest = lax.optimization_barrier(shortest_flows(graph, roots, lengths))
     shortest_load = _load(graph, shortest)
 
     # Any lengths give a Lagrangian bound. If even shortest paths need more length × capacity than the links have,

@@ -8,7 +8,9 @@ Arc `link` runs from the link's source to its target, and arc `link + links` run
 of a design in the batch, is the innermost axis everywhere.
 """
 
+import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +22,7 @@ from jaxplace.models.wan.problem import WanProblem
 
 # Each hop lengthens a path by a few last digits at least, so rounding cannot close a loop of next hops.
 STRETCH = 1 + 2.0**-21
+FAR = 1e38
 
 
 class Graph(NamedTuple):
@@ -84,21 +87,23 @@ def shortest_flows(graph: Graph, roots: Array, lengths: Array) -> Array:
     def relax(distance: Array) -> Array:
         return over_slots(lambda slot, best: _least(best, by_way_of(slot, distance)), distance)
 
-    distance = _settle(relax, jnp.where(roots, 0, jnp.inf).astype(lengths.dtype))
+    distance = _settle(relax, jnp.where(roots, 0, FAR).astype(lengths.dtype))
 
-    def choose(slot: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        offer = by_way_of(slot, distance)
-        return _least(best[0], offer), jnp.where(offer < best[0], graph.arc[slot][:, None, None], best[1])
+    def choose(slot: Array, way: Array) -> Array:
+        shortest = by_way_of(slot, distance) <= distance * ((1 + STRETCH) / 2)
+        return jnp.where(shortest, graph.arc[slot][:, None, None], way)
 
-    nowhere = jnp.full(roots.shape, -1, jnp.int32)
-    _, way_out = over_slots(choose, (jnp.where(roots, 0, jnp.inf).astype(lengths.dtype), nowhere))
+    way_out = over_slots(choose, jnp.full(roots.shape, -1, jnp.int32))
     arcs = len(graph.tail)
     way_in = jnp.where(spare[:, :, 0], -2, (graph.arc + arcs // 2) % arcs)
     demand = jnp.broadcast_to(graph.demand[:, :, None], roots.shape)
 
     def gather(passing: Array) -> Array:
+        # Comparing in every sweep is faster than the stored masks that XLA would make of it.
+        way, passing = lax.optimization_barrier((way_out, passing))
+
         def add(slot: Array, total: Array) -> Array:
-            comes_here = _rows(way_out, graph.neighbour[slot]) == way_in[slot][:, None, None]
+            comes_here = _rows(way, graph.neighbour[slot]) == way_in[slot][:, None, None]
             return total + jnp.where(comes_here, _rows(passing, graph.neighbour[slot]), 0)
 
         return over_slots(add, demand)
@@ -108,7 +113,8 @@ def shortest_flows(graph: Graph, roots: Array, lengths: Array) -> Array:
 
 
 def _rows(values: Array, rows: Array) -> Array:
-    return values.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    # With unsigned numbers XLA looks each row up once, and not once for every element.
+    return values.at[rows.astype(jnp.uint32)].get(mode="promise_in_bounds")
 
 
 def _least(first: Array, second: Array) -> Array:
@@ -122,7 +128,9 @@ def _settle(sweep: Callable[[Array], Array], start: Array) -> Array:
     def twice(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         between = lax.optimization_barrier(sweep(state[0]))
         after = sweep(between)
-        return after, jnp.any(after != between), state[2] + 2
+        change = jnp.abs(after - between).reshape(math.gcd(after.size, 16), -1)
+        # Folding first leaves less to the slow reduction.
+        return after, lax.optimization_barrier(reduce(jnp.add, list(change))).max() > 0, state[2] + 2
 
     state = start, jnp.array(True), jnp.array(0)
     return lax.while_loop(lambda state: state[1] & (state[2] < len(start)), twice, state)[0]

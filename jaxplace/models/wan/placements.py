@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -39,8 +40,9 @@ class Placements:
         covered = (self.covers @ placements.reshape(len(placements), -1).T > 0).all(axis=0)
         return covered & (self.problem.connection(placements) <= self.limit)
 
-    def cheapest(self) -> np.ndarray | None:
-        """The cheapest placement, whatever the limit, if there is one at all."""
+    @cached_property
+    def cheapest(self) -> np.ndarray:
+        """The cheapest placement, whatever the limit. It is empty if there is none at all."""
         problem = self.problem
         cost = np.where(problem.allowed, problem.connection_cost, np.inf)
         if not self.covers.shape[0]:
@@ -55,7 +57,7 @@ class Placements:
             integrality=1,
             options={"mip_rel_gap": 0},
         )
-        return None if found.x is None else found.x.reshape(cost.shape) > 0.5
+        return np.zeros(cost.shape, bool) if found.x is None else found.x.reshape(cost.shape) > 0.5
 
     def count(self) -> int:
         """How many there are before costs and required nodes are heeded."""

@@ -17,21 +17,19 @@ from jaxplace.search.run import Run
 
 
 class Settings(Table):
-    rounds: int = Field(40, ge=0)
+    rounds: int = Field(100, ge=0)
 
 
 def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
     space, unlimited = Placements(problem, problem.connection_limit), Placements(problem, math.inf)
-    cheapest = space.cheapest()
-    if (obstacle := plain_obstacle(space, cheapest)) or cheapest is None:
-        assert obstacle is not None
+    if obstacle := plain_obstacle(space, run):
         return obstacle
     random = np.random.default_rng(run.seed)
 
     # Step 1. Only its outcome counts, not the designs that the search meets on the way.
     router = Router(problem, run)
     router.noting = False
-    designs = first_designs(router, scatter(unlimited, cheapest, router.lanes, random))
+    designs = first_designs(router, scatter(router, unlimited, random))
     designs = anneal(router, designs, unlimited, random, settings.rounds, 0.4 * run.remaining)
     lane = int(router.objective(designs).argmin())
     router.noting = True
@@ -43,12 +41,11 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
     for first in range(0, len(passed), router.lanes):
         designs = first_designs(router, passed[first : first + router.lanes])
         share = min(1, router.lanes / (len(passed) - first))
-        anneal(router, designs, None, random, settings.rounds, 0.9 * share * run.remaining)
+        anneal(router, designs, space, random, settings.rounds, 0.9 * share * run.remaining, moving=False)
         if run.over:
             break
     if router.best is None:
-        router.noting = False
-        return diagnose(router, space)
+        return diagnose(space, run)
     polish(router)
     return best_answer(router, "no replica can move to a cheaper node")
 

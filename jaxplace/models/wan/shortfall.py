@@ -12,6 +12,7 @@ from jaxplace.models.wan.placements import Placements
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.models.wan.router import Router
 from jaxplace.search import highs
+from jaxplace.search.run import Run
 
 # Sizes, in flow variables, up to which the least budget is searched for, and up to which it is bounded.
 MAX_SEARCHED = 3_000
@@ -19,24 +20,29 @@ MAX_BOUNDED = 50_000
 NODES = 2_000
 
 
-def plain_obstacle(space: Placements, cheapest: np.ndarray | None) -> Answer | None:
+def plain_obstacle(space: Placements, run: Run) -> Answer | None:
     """A proof of infeasibility that needs no routing, if there is one."""
     problem, causes = space.problem, []
     for source, target in np.argwhere((problem.traffic > 0) & (space.part[:, None] != space.part))[:1]:
         causes.append(f"there is traffic from {problem.names[source]} to {problem.names[target]}, but no path")
-    if cheapest is None:
+    if not space.cheapest.any():
         causes.append("there are too few replicas or candidates to hold every required node and reach every user")
-    elif (least := problem.connection(cheapest)) > problem.connection_limit:
+    elif (least := problem.connection(space.cheapest)) > problem.connection_limit:
         causes.append(_too_small(problem, "connection_budget", f"the cheapest placement costs {least:.12g}"))
     if (least := problem.lease_costs[:, 0].sum()) > problem.capacity_limit:
-        causes.append(_too_small(problem, "capacity_budget", f"the cheapest leases cost {least:.12g}"))
+        need = f"the cheapest leases cost {least:.12g}"
+        if not causes and _size(problem) <= MAX_SEARCHED and (fuller := diagnose(space, run)).proven:
+            if "capacity_budget" in fuller.reason:
+                need += f", and{fuller.reason.partition(':')[2]}"
+            else:
+                causes.append(fuller.reason)
+        causes.append(_too_small(problem, "capacity_budget", need))
     return Answer(None, proven=True, reason="; ".join(causes)) if causes else None
 
 
-def diagnose(router: Router, space: Placements, proven: bool = False) -> Answer:
+def diagnose(space: Placements, run: Run, router: Router | None = None, proven: bool = False) -> Answer:
     """Asks for the cheapest leases that carry the traffic. If they fit after all, the router is left with them."""
-    problem, run = router.problem, router.run
-    size = problem.ends.size * router.graph.demand.shape[1]
+    problem, size = space.problem, _size(space.problem)
     vague = "no design within capacity_budget and connection_budget " + ("can" if proven else "was found to")
     unexplained = Answer(None, proven=proven, reason=f"{vague} carry the traffic")
     if size > MAX_BOUNDED:
@@ -63,11 +69,15 @@ def diagnose(router: Router, space: Placements, proven: bool = False) -> Answer:
         return Answer(None, proven=True, reason=reason)
     if _bound(found) > problem.capacity_limit * (1 + 1e-7):
         return Answer(None, proven=True, reason=_too_small(problem, "capacity_budget", need(found)))
-    if found.values is not None and size <= MAX_SEARCHED and not proven:
+    if router and found.values is not None and size <= MAX_SEARCHED and not proven:
         placed, leased = np.split(found.values, np.cumsum([problem.allowed.size, problem.capacities.size]))[:2]
         options = np.minimum(leased.reshape(problem.capacities.shape).argmax(axis=1), problem.option_counts - 1)
         router.route(router.start(placed.reshape(1, *problem.allowed.shape) > 0.5, options[None]), 1000)
     return unexplained
+
+
+def _size(problem: WanProblem) -> int:
+    return problem.ends.size * demands(problem).shape[1]
 
 
 def _bound(found: highs.Outcome) -> float:
