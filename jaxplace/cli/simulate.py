@@ -95,7 +95,7 @@ def _print_simulation(simulation: "Simulation") -> None:
         times
         | {
             "events": f"{simulation.events:,} in {settings['replications']:,} replications",
-            "predictions within their intervals": None if agreement is None else f"{agreement:.0%}",
+            "exact predictions within their intervals": None if agreement is None else f"{agreement:.0%}",
             "sites that clearly miss a target": simulation.sites_missing_targets,
         }
     )

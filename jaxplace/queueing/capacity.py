@@ -38,8 +38,9 @@ class Capacity:
 
     def measures(self, kinds: np.ndarray, loads: np.ndarray, distances: Any) -> tuple[np.ndarray, np.ndarray]:
         """The throughput and P(late) that the rule holds against the targets, each float [row, class]."""
-        throughput, late = self.servers.measures(kinds, loads, self.servers.nearest, self.servers.nearest)
-        if np.any(distances > self.servers.nearest):
+        nearest = self.servers.nearest
+        throughput, late = self.servers.measures(kinds, self.servers.with_every_class(loads), nearest, nearest)
+        if np.any(distances > nearest):
             throughput = self._throughput(kinds, loads, distances)
         return throughput, late
 
@@ -48,8 +49,12 @@ class Capacity:
         return self.measures(kinds, loads, distances)
 
     def _throughput(self, kinds: np.ndarray, loads: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        others = distances if self.rule == "paper" else self.servers.nearest
-        return self.servers.measures(kinds, loads, distances, others)[0]
+        servers, loads = self.servers, self.servers.with_every_class(loads)
+        if self.rule == "guaranteed" and servers.requests.count == 1:
+            # The farthest client's own distance only lengthens its cycle, so like loads share the work.
+            cycle = 1 / _once_each(self._nearest_throughput, kinds, loads)
+            return 1 / (cycle + (servers.time_per_distance[kinds] * (distances - servers.nearest))[:, None])
+        return servers.measures(kinds, loads, distances, distances if self.rule == "paper" else servers.nearest)[0]
 
     def _nearest_throughput(self, kinds: np.ndarray, loads: np.ndarray) -> np.ndarray:
         return self.servers.measures(kinds, loads, self.servers.nearest, self.servers.nearest)[0]
@@ -78,19 +83,13 @@ class Capacity:
         ψ only falls with distance, so a coarse pass brackets the pairs between, and most then need no work.
         """
         servers, most = self.servers, self._most_at_nearest(kinds)
-        reachable = np.isfinite(distances)
-        distances = np.where(reachable, distances, servers.nearest)
-        # No client sends faster than it thinks, which rules out most far pairs unseen.
-        think = servers.think(kinds, distances)[:, servers.split(np.array(1)).argmax()]
-        wanted = servers.min_throughput[kinds, servers.split(np.array(1)).argmax()]
-        high = np.where(reachable & (think * wanted <= servers.requests.count), most, 0)
-        low = np.where(servers.time_per_distance[kinds] * (distances - servers.nearest) > 0, 0, high)
+        high = np.where(distances <= servers.reach(kinds), most, 0)
+        low = np.where((servers.time_per_distance[kinds] > 0) & (distances > servers.nearest), 0, high)
         # Shifting each kind below the one before lets one running maximum or minimum serve them all.
-        shift = kinds * (MAX_CAPACITY + 1)
+        shift, stride = kinds * (MAX_CAPACITY + 1), len(kinds)
         while len(unsettled := np.flatnonzero(low < high)):
-            chosen = unsettled[:: max(1, min(len(unsettled) // 32, round(len(unsettled) ** 0.5)))]
-            if len(chosen) * 8 < len(unsettled) and len(np.unique(kinds[chosen])) * 2 > len(chosen):
-                chosen = unsettled[::2]  # few pairs to a kind: little to gain from bracketing
+            stride = max(1, min(stride // 4, len(unsettled) // 32))
+            chosen = unsettled[stride // 2 :: stride]
 
             def meets(rows: np.ndarray, loads: np.ndarray, chosen: np.ndarray = chosen) -> np.ndarray:
                 pairs = chosen[rows]
@@ -130,4 +129,4 @@ def _once_each(function: Callable[[np.ndarray, np.ndarray], np.ndarray], kinds: 
     size = max(len(distinct), 1)
     keys = np.asarray(kinds, np.int64) * size + ranks.reshape(np.shape(values))
     pairs, where = np.unique(keys, return_inverse=True)
-    return function(pairs // size, distinct[pairs % size])[where].reshape(keys.shape)
+    return function(pairs // size, distinct[pairs % size])[where.reshape(keys.shape)]

@@ -100,8 +100,9 @@ class PriorityCapacity(Capacity):
         return 1 / (self.servers.think(kinds, distances) + self._look_up("response", kinds, loads))
 
     def _nearest_throughput(self, kinds: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        # The curves end at the first overload. Past that, first come, first served keeps a server about as busy.
-        known = (loads <= self.ceiling(kinds))[:, None]
+        # The curves run from one client of each class to the first overload. Outside them, first come, first served
+        # keeps a server about as busy.
+        known = ((len(self.servers.shares) <= loads) & (loads <= self.ceiling(kinds)))[:, None]
         return np.where(known, self._look_up("throughput", kinds, loads), super()._nearest_throughput(kinds, loads))
 
     def _look_up(self, name: str, kinds: np.ndarray, loads: np.ndarray) -> np.ndarray:
@@ -109,9 +110,8 @@ class PriorityCapacity(Capacity):
         for kind in set(kinds.tolist()):
             curves, rows = self._curves_of(kind), kinds == kind
             for each, column in enumerate(getattr(curves, name).T):
-                if (known := ~np.isnan(column)).any():
-                    values[rows, each] = np.interp(loads[rows], curves.loads[known], column[known])
-        return np.where(self.servers.split(loads) > 0, values, np.nan)
+                values[rows, each] = np.interp(loads[rows], curves.loads, column)
+        return np.where(loads[:, None] > 0, values, np.nan)
 
     def _curves_of(self, kind: int) -> _Curves:
         if kind not in self._curves:
@@ -126,12 +126,12 @@ class PriorityCapacity(Capacity):
     def _explore(self, kind: int) -> tuple[np.ndarray, Outcome]:
         """Measures loads with all clients nearest, up to the first that misses a target."""
         found: dict[int, tuple[np.ndarray, ...]] = {}
-        met, missed, simulated = 0, MAX_CLIENTS + 1, False
+        met, missed, simulated = len(self.servers.shares) - 1, MAX_CLIENTS + 1, False
         while missed - met > max(1, met // 500):
             if not simulated:
                 loads = np.array([met + 1])
             elif missed > MAX_CLIENTS:
-                loads = np.minimum(np.ceil(max(met, 1) * _LADDER), MAX_CLIENTS)
+                loads = np.minimum(np.ceil(met * _LADDER), MAX_CLIENTS)
             else:
                 loads = np.linspace(met + 1, missed - 1, 6).round()
             loads = np.unique(loads.astype(np.int64))
@@ -153,7 +153,7 @@ class PriorityCapacity(Capacity):
         allowed = 1 / np.maximum(self.servers.min_throughput[kind][None, :], 1e-100) - think
 
         def room(times: np.ndarray) -> np.ndarray:
-            return np.nanmin(allowed - times, axis=1)
+            return (allowed - times).min(axis=1)
 
         def farther(rows: np.ndarray, extra: np.ndarray) -> np.ndarray:
             sent = self._alike(kind, loads[rows], extra, True).throughput
@@ -161,7 +161,7 @@ class PriorityCapacity(Capacity):
 
         response, adjustable = response.copy(), (room(response) > 0) & (room(response) < 1e50)
         for row in np.flatnonzero(adjustable & exact)[:, None]:
-            most = np.nanmin(allowed + 0 * response[row])
+            most = allowed.min()
             extra = brentq(lambda extra, row=row: room(farther(row, np.array([extra])))[0] - extra, 0, most, rtol=1e-13)
             response[row] = farther(row, np.array([extra]))
         if len(rows := np.flatnonzero(adjustable & ~exact)):

@@ -27,12 +27,27 @@ class Servers:
     priority: bool = False  # whether earlier classes are served first
 
     def split(self, loads: np.ndarray) -> np.ndarray:
-        """Int [..., class]: whole clients in the classes' shares. No class shrinks as the load grows."""
+        """Int [..., class]: whole clients in the classes' shares, but one of each as soon as the load allows.
+
+        No class shrinks as the load grows.
+        """
         rest, counts = np.asarray(loads, np.int64), []
         for position, share in enumerate(self.shares[:-1]):
-            counts.append(np.floor(rest * (share / sum(self.shares[position:])) + 0.5 + 1e-9).astype(np.int64))
+            fair = np.floor(rest * (share / sum(self.shares[position:])) + 0.5 + 1e-9).astype(np.int64)
+            later = len(self.shares) - position - 1
+            counts.append(np.maximum(np.minimum(fair, rest - later), np.minimum(rest, 1)))
             rest = rest - counts[-1]
         return np.stack([*counts, rest], axis=-1)
+
+    def with_every_class(self, loads: np.ndarray) -> np.ndarray:
+        """Loads as capacities judge them: a lone client may be of any class, so there is at least one of each."""
+        return np.where(loads > 0, np.maximum(loads, len(self.shares)), 0)
+
+    def reach(self, kinds: np.ndarray) -> np.ndarray:
+        """Float [row]: the distance past which some class misses its throughput even at an idle server."""
+        cycle = self.requests.count / np.maximum(self.min_throughput[kinds], 1e-100) * (1 + 100 * TOLERANCE)
+        room = (cycle - self.think_time[kinds]).min(axis=1) - 1 / self.service_rate[kinds]
+        return room / np.maximum(self.time_per_distance[kinds], 1e-100)
 
     def think(self, kinds: np.ndarray, distances: np.ndarray | float) -> np.ndarray:
         """Float [row, class]: mean think times."""

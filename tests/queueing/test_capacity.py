@@ -87,6 +87,11 @@ def test_richer_models_reduce_to_the_basic_one(richer):
     assert on_grid(**richer).utilisation(0, [0, 23]) == pytest.approx([0, 0.806177256272], abs=1e-12)
 
 
+def test_a_rare_class_keeps_its_targets():
+    classes = [{"name": "most", "share": 99, "min_throughput": 1}, {"name": "few", "share": 1}]
+    assert on_grid(classes=classes).capacity(0, [1, 2, 3, 4, 5]).tolist() == [23, 22, 18, 9, 0]
+
+
 def test_classes_keep_their_shares_and_never_shrink():
     servers = on_grid(
         classes=[{"name": name, "share": share} for name, share in zip("abc", (2, 5, 3), strict=True)]
@@ -94,3 +99,4 @@ def test_classes_keep_their_shares_and_never_shrink():
     counts = servers.split(np.arange(1001))
     assert np.all(np.diff(counts, axis=0) >= 0) and counts.sum(axis=1).tolist() == list(range(1001))
     assert np.abs(counts - np.outer(np.arange(1001), [0.2, 0.5, 0.3])).max() < 1
+    assert counts[3].tolist() == [1, 1, 1]

@@ -44,7 +44,7 @@ def test_capacity_equals_trying_every_load(rule):
         return not (servers.too_slow(kind, throughput) | servers.too_late(kind, near.late)).any()
 
     distances = [1.0, 3.0, 3.5, 4.0, 5.0]
-    expected = [next(load for load in range(1, 99) if not meets(load, each)) - 1 for each in distances]
+    expected = [next(load for load in range(1, 99) if not meets(max(load, 2), each)) - 1 for each in distances]
     assert problem.capacity(0, distances).tolist() == expected
     assert expected[0] > on_grid(classes=CLASSES, capacity_rule=rule).capacity(0, 1)
     assert np.all(np.diff(problem.utilisation(0, np.arange(50))) > 0)

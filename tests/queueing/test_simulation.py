@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 from jaxplace import InputError
+from jaxplace.models.queue.experience import real_mix
+from jaxplace.models.queue.loads import find_loads
 from jaxplace.models.queue.simulate import simulate
 from jaxplace.queueing import events
+from jaxplace.queueing.simulation import Settings, simulate_mix
 from jaxplace.search import devices
 from tests.queueing.examples import on_grid
 
@@ -28,6 +31,15 @@ def test_every_model_agrees_with_its_prediction(demand, settings):
         assert row["throughput_high"] - row["throughput_low"] < 0.06 * row["predicted_throughput"]
         assert row["late_probability_high"] - row["late_probability_low"] < 0.15
         assert 0.01 < row["predicted_late_probability"] < 0.9
+
+
+def test_priority_on_a_large_site_only_moves_the_waiting():
+    classes = [{"name": "gold", "share": 1}, {"name": "free", "share": 1}]
+    problem = on_grid([[600]], service_rate=1150, classes=classes, discipline="priority")
+    mix = real_mix(problem, find_loads(problem, np.ones(1, bool)))
+    gold, free = simulate_mix(problem.servers, mix, Settings(replications=8)).throughput[0, 0]
+    assert 300 * (gold + free) == pytest.approx(1150 * on_grid(service_rate=1150).utilisation(0, 600), rel=0.005)
+    assert 1 / gold - 0.5 < 4 / 1150 < 40 / 1150 < 1 / free - 0.5
 
 
 def test_intervals_cover_as_often_as_they_claim():

@@ -18,15 +18,15 @@ def real_mix(problem: QueueProblem, loads: Loads) -> Mix:
     return gather(problem.servers, kinds, loads.server, loads.distance, shares)
 
 
-def predict(servers: Servers, mix: Mix, simulated: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def predict(servers: Servers, mix: Mix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Throughput and P(late), float [site, class], and bool [site] where they are exact.
 
-    Only large sites under priority service are not: they are simulated, or else left as NaN.
+    Only large sites under priority service are not: they are simulated.
     """
     if servers.priority:
         from jaxplace.queueing.priority import assess
 
-        return assess(servers, mix, simulated=simulated)
+        return assess(servers, mix)
     return (*worst_off(servers, mix), np.ones(len(mix.kinds), bool))
 
 

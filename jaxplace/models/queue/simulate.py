@@ -22,7 +22,7 @@ class Simulation:
 
     sites: list[dict[str, Any]] = field(repr=False)  # a row per open site with clients, and per class if it has classes
     sites_missing_targets: int  # where a whole interval lies on the wrong side of a target
-    agreement: float | None  # the share of predicted values that lie within their intervals
+    agreement: float | None  # the share of exactly predicted values that lie within their intervals
     unreached: list[str]  # clients with demand and no path to an open site
     events: int  # arrivals and completions
     settings: dict[str, Any]
@@ -60,7 +60,7 @@ def simulate(
     loads, servers = find_loads(problem, placement), problem.servers
     mix = real_mix(problem, loads)
     throughput, late, events = simulate_mix(servers, mix, chosen, progress)
-    predicted = predict(servers, mix, simulated=False)
+    predicted = predict(servers, mix)
     slow, tardy = servers.too_slow(mix.kinds, throughput[2]), servers.too_late(mix.kinds, late[1])
 
     farthest = mix.farthest()
@@ -79,7 +79,7 @@ def simulate(
         (value, low, high), expected = estimates[:, sites, classes], expected[sites, classes]
         columns |= {name: numbers(value), f"{name}_low": numbers(low), f"{name}_high": numbers(high)}
         columns[f"predicted_{name}"] = numbers(expected)
-        inside += ((low <= expected) & (expected <= high))[~np.isnan(expected + value)].tolist()
+        inside += ((low <= expected) & (expected <= high))[predicted[2][sites] & ~np.isnan(value)].tolist()
     columns["misses"] = misses(slow[sites, classes], tardy[sites, classes])
     return Simulation(
         sites=[dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)],

@@ -64,13 +64,9 @@ def _extent(problem: QueueProblem) -> float:
 
 
 def _reach(problem: QueueProblem, sites: np.ndarray, extent: float) -> np.ndarray:
-    """Float [site]: a distance at which the first client just fails its throughput target, if within the extent."""
-    servers, kinds = problem.servers, problem.kinds[sites]
-    first = servers.split(np.array(1)).argmax()
-    cycle = servers.requests.count / np.maximum(servers.min_throughput[kinds, first], 1e-100)
-    room = cycle - servers.think_time[kinds, first] - 1 / servers.service_rate[kinds]
-    slope = servers.time_per_distance[kinds]
-    reach = np.where(slope > 0, room / np.maximum(slope, 1e-100), 0) * (1 + 1e-9)
+    """Float [site]: a distance at which capacity has just fallen to zero, if that is within the extent."""
+    kinds = problem.kinds[sites]
+    reach = np.where(problem.servers.time_per_distance[kinds] > 0, problem.servers.reach(kinds), 0)
     return np.clip(np.floor(reach) + 1 if problem.network.grid else reach, problem.nearest, extent)
 
 
