@@ -19,6 +19,15 @@ class Arcs(NamedTuple):
     def reversed(self) -> "Arcs":
         return self._replace(tail=self.head, head=self.tail)
 
+    def graph(self, length: np.ndarray, nodes: int) -> Any:
+        """Sparse [tail, head], with the shortest of any parallel arcs."""
+        from scipy.sparse import csr_array
+
+        order = np.argsort(length, kind="stable")
+        kept = order[np.unique(self.tail[order].astype(int) * nodes + self.head[order], return_index=True)[1]]
+        ends = self.tail[kept].astype(np.int32), self.head[kept].astype(np.int32)
+        return csr_array((length[kept], ends), shape=(nodes, nodes))
+
 
 def read_arcs(network: Network, link_cost: str | float | None) -> tuple[Arcs, list[str]]:
     """The arcs, and notes for the user on what stood in for a missing column."""

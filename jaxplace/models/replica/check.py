@@ -20,7 +20,7 @@ class Walk(NamedTuple):
 
 
 def check(problem: ReplicaProblem, answer: Answer) -> Check:
-    servers, flows = _read(answer.details)
+    servers, flows = read_answer(answer.details)
     faults: list[str] = []
     rows = _site_rows(problem, servers, faults)
     if set(answer.sites or []) != set(rows):
@@ -64,7 +64,7 @@ def check(problem: ReplicaProblem, answer: Answer) -> Check:
     return Check(server_cost + link_cost, faults, list(rows.values()), assignments, measures)
 
 
-def _read(details: dict[str, Any]) -> tuple[dict[str, dict], list[dict]]:
+def read_answer(details: dict[str, Any]) -> tuple[dict[str, dict], list[dict]]:
     if "servers" not in details or "flows" not in details:
         raise InputError("a replica answer is its servers and flows, not only sites; give a result (--result FILE)")
     servers, flows = details["servers"], details["flows"]

@@ -39,6 +39,11 @@ class Instance:
             np.resize([each.bulk_cost for each in mixes], (1, sites)),
         )
 
+    @cached_property
+    def pooled(self) -> Mixes:
+        """As if every type were on offer at its lowest price anywhere."""
+        return cheapest_mixes(self.capacity, self.server_cost.min(axis=0), self.demand.sum())
+
     def servers(self, flows: np.ndarray) -> np.ndarray:
         """Int [site, type]."""
         loads = np.maximum(flows.sum(axis=1), self.required)
@@ -47,10 +52,14 @@ class Instance:
             counts[site] = self.mixes[self.price_list[site]].servers(loads[site])
         return counts
 
+    def site_costs(self, flows: np.ndarray) -> np.ndarray:
+        """Float [site], for servers and opening."""
+        counts = self.servers(flows)
+        return (counts * np.where(counts, self.server_cost, 0)).sum(axis=1) + self.opening_cost * counts.any(axis=1)
+
     def total(self, flows: np.ndarray) -> float:
-        counts, used = self.servers(flows), flows > 0
-        servers = counts[counts > 0] @ self.server_cost[counts > 0] + self.opening_cost[counts.any(axis=1)].sum()
-        return float(servers + flows[used] @ self.route_cost[used])
+        used = flows > 0
+        return float(self.site_costs(flows).sum() + (flows[used] * self.route_cost[used]).sum())
 
     @cached_property
     def site_names(self) -> list[str]:

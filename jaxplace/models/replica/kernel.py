@@ -37,6 +37,7 @@ class Search(NamedTuple):
     last_delay: Any  # float [node, site], of the newest label; infinite if there is none
     last_cost: Any  # float [node, site]
     horizon: Any  # float [node, site], no later label is quicker than this
+    cheapest: Any  # float [arc, site], no path that ends with this arc costs less
     offered: Any  # int [arc, site], the label of its tail that the arc offers next
     done: Any  # bool
 
@@ -47,14 +48,17 @@ def padded(size: int, least: int = 16) -> int:
     return max(1, -(-size // step)) * step
 
 
-def begin(sites: np.ndarray, nodes: int, arcs: int, room: int) -> Search:
-    """A search in which each site has reached only itself, with room for `room` labels a node."""
-    at_site = np.arange(nodes)[:, None] == sites[None, :]
+def begin(sites: np.ndarray, arcs: Arcs, least_delay: np.ndarray, least_cost: np.ndarray, room: int) -> Search:
+    """A search in which each site has reached only itself, with room for `room` labels a node.
+
+    The plain shortest paths [node, site] tell a node early that nothing quicker, or nothing cheaper, will come.
+    """
+    at_site = np.arange(len(least_delay))[:, None] == sites[None, :]
     shape, last = (room, *at_site.shape), np.where(at_site, 0.0, np.inf)
-    labels = Labels(
-        np.zeros(shape), np.zeros(shape), np.full(shape, -1, np.int32), np.zeros(shape, np.int16), np.int32(at_site)
-    )
-    return Search(labels, last, last, np.zeros(last.shape), np.zeros((arcs, len(sites)), np.int32), np.False_)
+    origin = np.full(shape, -1, np.int32), np.zeros(shape, np.int16)
+    labels = Labels(np.zeros(shape), np.zeros(shape), *origin, at_site.astype(np.int32))
+    cheapest = least_cost[arcs.tail] + arcs.cost[:, None]
+    return Search(labels, last, last, least_delay, cheapest, np.zeros(cheapest.shape, np.int32), np.False_)
 
 
 def widen(labels: Labels, room: int) -> Labels:
@@ -66,52 +70,70 @@ def widen(labels: Labels, room: int) -> Labels:
     return Labels(delay, cost, arc, parent, labels.size)
 
 
+def _cell(table: jax.Array, label: jax.Array, node: jax.Array) -> jax.Array:
+    """Where table[label[n, s], node[n], s] is in the flat table. One index a cell is much quicker than three."""
+    _, nodes, sites = table.shape
+    return (label * nodes + node[:, None]) * sites + jnp.arange(sites, dtype=jnp.int32)[None]
+
+
+def _rows(table: jax.Array, index: jax.Array) -> jax.Array:
+    return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def _pick(table: jax.Array, label: jax.Array, node: jax.Array) -> jax.Array:
-    """table[label[n, s], node[n], s] for every n and s."""
-    room, nodes, sites = table.shape
-    index = (jnp.clip(label, 0, room - 1) * nodes + node[:, None]) * sites + jnp.arange(sites, dtype=jnp.int32)[None]
-    return table.reshape(-1).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return _rows(table.reshape(-1), _cell(table, jnp.clip(label, 0, len(table) - 1), node))
 
 
 def _round(search: Search, arcs: Arcs, rule: Rule) -> Search:
     labels, offered = search.labels, search.offered
-    room, nodes, sites = labels.delay.shape
-    none = len(arcs.tail)
+    room, nodes, _ = labels.delay.shape
+    node, number = jnp.arange(nodes, dtype=jnp.int32), jnp.arange(len(offered), dtype=jnp.int32)[:, None]
 
     def least_by_head(values: jax.Array) -> jax.Array:
         return jax.ops.segment_min(values, arcs.head, nodes, indices_are_sorted=True, mode="promise_in_bounds")
 
-    offering = offered < labels.size[arcs.tail]
+    to_beat = _rows(search.last_cost, arcs.head)
+    alive = search.cheapest * rule.saving < to_beat
+    offering = alive & (offered < _rows(labels.size, arcs.tail))
     delay = jnp.where(offering, _pick(labels.delay, offered, arcs.tail) + arcs.delay[:, None], jnp.inf)
     cost = _pick(labels.cost, offered, arcs.tail) + arcs.cost[:, None]
-    worthwhile = (delay <= rule.budget) & (cost * rule.saving < search.last_cost[arcs.head])
-    worthwhile &= ~rule.quickest | (delay <= search.last_delay[arcs.head])
+    worthwhile = (delay <= rule.budget) & (cost * rule.saving < to_beat)
 
     # No new label can be quicker than the quickest offer anywhere, which keeps cycles of no delay from waiting.
     clock = delay.min(axis=0, keepdims=True)
-    soonest = jnp.where(offering, delay, jnp.maximum(search.horizon[arcs.tail], clock) + arcs.delay[:, None])
-    horizon = least_by_head(soonest)
-    number = jnp.arange(none, dtype=jnp.int32)[:, None]
-    winner = least_by_head(jnp.where(worthwhile & (delay == horizon[arcs.head]), number, none))
-    taken = winner < none
-    arc = jnp.minimum(winner, none - 1)
-    new_cost, parent = (jnp.take_along_axis(each, arc, axis=0, mode="clip") for each in (cost, offered))
+    soonest = jnp.where(offering, delay, _rows(jnp.maximum(search.horizon, clock), arcs.tail) + arcs.delay[:, None])
+    horizon = jnp.maximum(search.horizon, least_by_head(jnp.where(alive, soonest, jnp.inf)))
+    winner = least_by_head(jnp.where(worthwhile & (delay == _rows(horizon, arcs.head)), number, len(number)))
+    taken = winner < len(number)
+    arc = jnp.minimum(winner, len(number) - 1)
+    new_cost, parent = (_pick(each[:, None], arc, jnp.zeros_like(node)) for each in (cost, offered))
+    # Where only the quickest path counts, a slower one is turned down and closes the node.
+    closes = taken & rule.quickest & (horizon > search.last_delay)
+    taken &= ~closes
 
     # A cheaper path of the same delay replaces the newest label, which is then offered onward again.
     replaces = taken & (horizon == search.last_delay)
     slot = jnp.where(taken, labels.size - replaces, room)
-    at = slot, jnp.arange(nodes)[:, None], jnp.arange(sites)[None, :]
-    tables = (
-        table.at[at].set(value.astype(table.dtype), mode="drop", unique_indices=True)
-        for table, value in zip(labels[:4], (horizon, new_cost, arc, parent), strict=True)
-    )
-    offered += offering & (~worthwhile | (winner[arcs.head] == number))
+    cell = _cell(labels.delay, slot, node)
+
+    def written(table: jax.Array, value: jax.Array) -> jax.Array:
+        flat = table.reshape(-1).at[cell].set(value.astype(table.dtype), mode="drop", wrap_negative_indices=False)
+        return flat.reshape(table.shape)
+
+    offered += offering & (~worthwhile | (_rows(winner, arcs.head) == number))
     return Search(
-        Labels(*tables, labels.size + (taken & ~replaces)),  # type: ignore[call-arg]
+        Labels(
+            written(labels.delay, horizon),
+            written(labels.cost, new_cost),
+            written(labels.arc, arc),
+            written(labels.parent, parent),
+            labels.size + (taken & ~replaces),
+        ),
         jnp.where(taken, horizon, search.last_delay),
-        jnp.where(taken, new_cost, search.last_cost),
+        jnp.where(taken, new_cost, jnp.where(closes, 0, search.last_cost)),
         horizon,
-        jnp.minimum(offered, slot[arcs.tail]),
+        search.cheapest,
+        jnp.minimum(offered, _rows(slot, arcs.tail)),
         jnp.all(clock > rule.budget),
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 def stack(rows: list[np.ndarray], sites: int) -> np.ndarray:
     """Float [entry, site] from a list for each site. Short lists and missing sites are filled by repeating."""
-    entries = max(4, 1 << (max(map(len, rows)) - 1).bit_length())
+    entries = max(8, 1 << (max(map(len, rows)) - 1).bit_length())
     return np.stack([np.resize(rows[site % len(rows)], entries) for site in range(sites)], axis=1).astype(float)
 
 
@@ -25,6 +25,7 @@ class Steps(NamedTuple):
         return (load[None] - self.capacity) / self.bulk_capacity
 
     def topped_up(self, count: Any) -> tuple[Any, Any]:
+        """The capacity and the cost [remainder, site] with `count` bulk servers."""
         return self.capacity + count * self.bulk_capacity, self.cost + count * self.bulk_cost
 
     def price(self, load: Any) -> Any:

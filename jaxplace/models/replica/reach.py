@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from jaxplace.errors import listing
@@ -26,11 +25,7 @@ class Reach:
     def __init__(self, problem: ReplicaProblem) -> None:
         self.problem, network, arcs = problem, problem.network, problem.arcs
         self.sites, self.clients = network.sites[problem.usable], network.clients[problem.demand > 0]
-        nodes = len(network.names)
-        by_delay = np.lexsort((arcs.cost, arcs.delay))
-        self._arcs = by_delay[np.unique((arcs.tail.astype(int) * nodes + arcs.head)[by_delay], return_index=True)[1]]
-        ends = arcs.tail[self._arcs].astype(np.int32), arcs.head[self._arcs].astype(np.int32)
-        self._graph = csr_array((arcs.delay[self._arcs], ends), shape=(nodes, nodes))
+        self._graph = arcs.graph(arcs.delay, len(network.names))
         self._trees: dict[int, list[np.ndarray]] = {}
 
         self.nearest = np.searchsorted(self.sites, self.clients)  # int [client], a position in `sites`
@@ -86,5 +81,7 @@ class Reach:
 
     @cached_property
     def _arc_cost(self) -> dict[tuple[int, int], float]:
-        tail, head, _, cost = (column[self._arcs].tolist() for column in self.problem.arcs)
+        arcs = self.problem.arcs
+        quickest_last = np.lexsort((arcs.cost, arcs.delay))[::-1]
+        tail, head, _, cost = (column[quickest_last].tolist() for column in arcs)
         return dict(zip(zip(tail, head, strict=True), cost, strict=True))

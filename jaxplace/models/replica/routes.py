@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from jaxplace.errors import InputError
 from jaxplace.models.replica import kernel
@@ -19,7 +20,7 @@ from jaxplace.search.run import Run
 
 BATCH = 16  # sites
 MAX_THREADS = 8  # each holds a batch in memory
-FIRST_ROOM = 64  # labels a node
+FIRST_ROOM = 32  # labels a node
 MAX_ROOM = 2**15
 MAX_LABELS = 2**25  # in one batch
 OFFERS_PER_CALL = 10_000_000  # between looks at the clock
@@ -73,10 +74,13 @@ class Direction:
         tail, head = (np.pad(np.int32(end[order]), (0, spare), constant_values=self.nodes - 1) for end in arcs[:2])
         delay, cost = (np.pad(value[order], (0, spare), constant_values=np.inf) for value in arcs[2:])
         self.arcs = Arcs(tail, head, delay, cost)
+        self.graphs = [arcs.graph(length, self.nodes) for length in (arcs.delay, arcs.cost)]
 
     def search(self, sites: np.ndarray, stop: Callable[[], bool]) -> Labels | None:
         arcs, room = len(self.arcs.tail), FIRST_ROOM
-        search = kernel.begin(np.pad(sites, (0, BATCH - len(sites)), constant_values=-1), self.nodes, arcs, room)
+        sites = np.resize(sites, BATCH)
+        least_delay, least_cost = (dijkstra(graph, indices=sites).T.copy() for graph in self.graphs)
+        search = kernel.begin(sites, self.arcs, least_delay, least_cost, room)
         while not search.done:
             if stop():
                 return None
