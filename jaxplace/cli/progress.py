@@ -29,7 +29,7 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
         redirect_stdout=False,
         refresh_per_second=5,
     )
-    task = bar.add_task(printable(label), total=1, note="")
+    task = bar.add_task(printable(label), total=1, note="starting")
     with bar:
         # A finished task's clock stops, and a solver's later stage may still be running.
         yield lambda fraction, note="": bar.update(task, completed=min(fraction, 0.99), note=printable(note))

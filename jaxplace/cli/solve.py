@@ -70,6 +70,8 @@ def solve(
                 print_json(result.to_dict())
             else:
                 print_result(problem, result)
+    if checkpoint and not checkpoint.exists():
+        warn(f"note: {result.solver} wrote no checkpoint; to go on from a result, use --out and --warm-start")
     if out and not as_json:
         say("", f"Saved {out}")
     if not result.feasible:

@@ -32,8 +32,8 @@ def as_geojson(placed: Placed) -> str:
     def feature(kind: str, names: list[str], properties: dict[str, Any]) -> dict[str, Any]:
         geometry = None
         if all(name in where for name in names):
-            line = [where[name] for name in names]
-            geometry = _line(*line, network.geographic) if len(line) > 1 else {"type": "Point", "coordinates": line[0]}
+            start, *end = (where[name] for name in names)
+            geometry = _line(start, end[0], network.geographic) if end else {"type": "Point", "coordinates": start}
         return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind, **properties}}
 
     served: dict[str, float] = defaultdict(float)

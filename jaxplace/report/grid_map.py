@@ -15,6 +15,7 @@ from jaxplace.report.wording import counted, number
 
 SHARED_CELL = "#e4e7eb"
 MOST_AREAS = 1000  # more cannot be told apart by colour
+LEAST_INCHES = 0.5
 LONGEST_SPOKE = 4  # cells; where areas are wider their colour says enough, and lines only clutter
 # The least side of a cell, in points, at which each is legible.
 ROOM_FOR_NUMBERS, ROOM_FOR_LINES = 20, 5
@@ -51,7 +52,9 @@ def grid_map(placed: Placed) -> Figure:
         axes.hlines(np.arange(1.5, rows), 0.5, columns + 0.5, "white", linewidth=min(1.2, room / 20), zorder=1)
     if room >= ROOM_FOR_NUMBERS:
         _write_demands(axes, areas, room)
-    axes.set(xlim=extent[:2], ylim=extent[2:])
+    # A long, thin grid is stretched across until it can be seen.
+    stretch = max(1.0, LEAST_INCHES / (side * rows)) / max(1.0, LEAST_INCHES / (side * columns))
+    axes.set(xlim=extent[:2], ylim=extent[2:], aspect=stretch)
     return figure
 
 
@@ -75,7 +78,8 @@ def _draw_servers(figure: Figure, axes: Axes, areas: Areas, room: float) -> None
         legend["cell to its server"] = Line2D([], [], color=MUTED)
     diameter = 0.42 * room if room >= ROOM_FOR_NUMBERS else max(0.62 * room, min(7, 70 / len(areas.sites) ** 0.5))
     axes.scatter(
-        *areas.points[areas.sites].T,
+        areas.points[areas.sites, 0],
+        areas.points[areas.sites, 1],
         s=diameter**2,
         c=areas.colours[areas.sites],
         edgecolors=INK,

@@ -62,7 +62,7 @@ def _against(rows: list[dict[str, Any]], key: str, keys: list[str]) -> Figure:
         if apart:
             legend[_label(members[0], apart, legend)] = handle
     if missed := sorted({spots[repr(row[key])] for row in rows if row["objective"] is None}):
-        marks = {"transform": axes.get_xaxis_transform(), "color": RED, "clip_on": False}
+        marks: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": RED, "clip_on": False}
         (legend["some run found no answer"],) = axes.plot(missed, [0] * len(missed), "x", **marks)
     _scale_objective(axes, [row["objective"] for row in rows if row["objective"] is not None])
     _legend(figure, legend)
@@ -75,7 +75,7 @@ def _place_values(axes: Axes, values: list[Any]) -> tuple[dict[str, float], bool
         shown = range(0, len(values), -(-len(values) // 40))
         labels = [short(cell(values[index])) for index in shown]
         crowded = len(labels) * max(map(len, labels)) > 110
-        axes.set_xticks(shown, labels, **({"rotation": 35, "ha": "right"} if crowded else {}))
+        axes.set_xticks(shown, labels, rotation=35 if crowded else 0, ha="right" if crowded else "center")
         axes.set_xlim(-0.6, len(values) - 0.4)
         return {repr(value): index for index, value in enumerate(values)}, False
     ordered = np.sort(values)

@@ -86,6 +86,7 @@ def test_the_solver_gets_the_options_and_a_clock_that_already_runs(command, solv
     ended = command(f"{SOLVE} --warm-start old.json --checkpoint state --time-limit 99 --device cpu --json")
     assert (ended.json["sites"], ended.json["time_limit"], runs[0].checkpoint) == (["b"], 99, Path("state"))
     assert runs[0].started < loaded[0]
+    assert "wrote no checkpoint" in ended.err
 
 
 def test_a_wrong_name_in_a_warm_start_names_that_file(command):

@@ -114,3 +114,9 @@ def test_a_node_without_coordinates_goes_between_its_neighbours():
 def test_a_problem_from_no_file_must_be_given(result_of):
     with pytest.raises(InputError, match="problem="):
         report.figures(result_of("proxy", ["0"]))
+
+
+def test_a_line_across_the_antimeridian_runs_off_both_edges(result_of):
+    problem = ProxyProblem(Network.from_places(["west", "east"], [10, 30], [170, -170]), demand={"east": 1}, sites=1)
+    segments = lines(drawn(result_of("proxy", ["west"]), problem)["placement"])[-1].get_segments()
+    assert [segment[:, 0].tolist() for segment in segments] == [[-170, -190], [190, 170]]
