@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxplace.errors import InputError
-from jaxplace.network.lengths import find_column
+from jaxplace.network.lengths import find_column, own_distance
 from jaxplace.network.network import Network
 
 
@@ -36,13 +36,17 @@ def read_arcs(network: Network, link_cost: str | float | None) -> tuple[Arcs, li
         raise InputError(
             "the replica model routes over links, but this network has none; give a list of links", "network"
         )
-    if network.distance is not None:
+    column = next(filter(None, (find_column(name, links.columns) for name in ("delay", "latency", "ms"))), None)
+    if column and network.distance in (None, own_distance(network)):
+        # A network built in Python always has a distance, whether or not one was chosen.
+        delay = _measure(network, column, network.rounding)
+        if network.distance not in (None, column):
+            notes.append(f"delays are the column {column!r}, not {network.distance!r}")
+    elif network.distance not in (None, "cost"):
         delay = network.lengths()
-    elif column := next(filter(None, (find_column(name, links.columns) for name in ("delay", "latency", "ms"))), None):
-        delay = network.column(column)
     else:
         try:
-            delay = _measure(network, "ms")
+            delay = _measure(network, "ms", network.rounding)
         except InputError:
             columns = ", ".join(['"hops"', *(f'"{name}"' for name in links.columns)])
             cause = f"the links have no delay column; say what stands for it: one of {columns}"
@@ -62,5 +66,5 @@ def read_arcs(network: Network, link_cost: str | float | None) -> tuple[Arcs, li
     return Arcs(*(column[arcs.tail != arcs.head] for column in arcs)), notes
 
 
-def _measure(network: Network, name: str) -> np.ndarray:
-    return replace(network, distance=name, rounding=None).lengths()
+def _measure(network: Network, name: str, rounding: str | None = None) -> np.ndarray:
+    return replace(network, distance=name, rounding=rounding).lengths()

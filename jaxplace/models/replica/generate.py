@@ -7,11 +7,12 @@ from pydantic import Field, model_validator
 
 from jaxplace.schema import Table
 
+MAX_NODES = 3000
 SERVER_TYPES = (("small", 100, 3000), ("medium", 150, 3500), ("large", 250, 4000), ("xlarge", 350, 5000))
 
 
 class Settings(Table):
-    nodes: int = Field(100, ge=2, le=3000, description="how many nodes")
+    nodes: int = Field(100, ge=2, le=MAX_NODES, description="how many nodes")
     links: int | None = Field(None, ge=1, le=1_000_000, description="how many one-way links; five a node if not given")
     max_round_trip: float = Field(400, ge=0, description="the delay bound; links have delays from 1 to 100")
     max_demand: int = Field(100, ge=1, le=10**10, description="each node's load is drawn from 1 to this")

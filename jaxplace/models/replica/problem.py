@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from jaxplace.errors import InputError, listing, refuse_past
 from jaxplace.models.problem import Problem
@@ -27,9 +27,15 @@ def _name_or_amount(value: object) -> str | float | None:
     raise ValueError(f'should be a link column, "hops", "km", "ms" or a number that is not negative, not {value!r:.60}')
 
 
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a whole number, not true or false")
+    return value
+
+
 class ServerType(Table):
     name: str = Field(min_length=1)
-    capacity: int = Field(ge=1, le=MAX_LOAD)
+    capacity: Annotated[int, BeforeValidator(_not_a_flag)] = Field(ge=1, le=MAX_LOAD)
     cost: NodeValues
     sites: list[str | int] | None = None  # where it is on offer; None is everywhere
 

@@ -56,9 +56,8 @@ class Reach:
             f"{name} needs {need:.15g}" if need < np.inf else f"{name} has no route to a site and back"
             for name, need in needs.items()
         ]
-        reason = f"no site is within {problem.bound_key} = {problem.bound:.15g} of some clients: {listing(cases)}"
-        unserved = [{"client": name, "smallest_bound": need if need < np.inf else None} for name, need in needs.items()]
-        return Answer(None, {"unserved": unserved}, proven=True, reason=reason)
+        reason = f"no site is within {problem.bound_key} = {problem.bound:.15g} of some clients: {listing(cases, 50)}"
+        return Answer(None, proven=True, reason=reason)
 
     def paths(self, site: int, client: int) -> tuple[list[int], list[int]]:
         """The quickest request and reply paths between two nodes."""

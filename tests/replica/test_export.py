@@ -1,0 +1,32 @@
+import jax
+import numpy as np
+
+from jaxplace.models.replica import assign, kernel, relaxation
+from jaxplace.models.replica.arcs import Arcs
+from jaxplace.models.replica.prices import Concave, Steps
+
+INDEX, ROW, TABLE = np.zeros(4, np.int32), np.ones(4), np.ones((4, 4))
+STEPS = Steps(TABLE, TABLE, ROW[None], ROW[None])
+
+
+def platforms(function, *arguments):
+    with jax.enable_x64():
+        return jax.export.export(
+            jax.jit(lambda: jax.tree.leaves(function(*arguments))), platforms=("cuda", "tpu")
+        )().platforms
+
+
+def test_routing_lowers_for_accelerators():
+    arcs = Arcs(INDEX, INDEX, ROW, ROW)
+    search = kernel.begin(INDEX, arcs, TABLE, TABLE, 8)
+    assert platforms(kernel.advance, search, arcs, kernel.Rule(1.0, 1.0, False), 5) == ("cuda", "tpu")
+    assert platforms(kernel.join, search.labels, search.labels, ROW[:3], 1.0) == ("cuda", "tpu")
+
+
+def test_placement_lowers_for_accelerators():
+    loads, queues = assign.Loads(ROW, ROW, ROW > 0), assign.Queues(np.int32(TABLE), TABLE)
+    for prices in (STEPS, Concave(TABLE, TABLE)):
+        assert platforms(assign.pick, loads, queues, prices) == ("cuda", "tpu")
+    for places in (4, 2 * relaxation.LONGEST_UNSORTED):
+        market = relaxation.Market(np.zeros((places, 4), np.int32), np.ones((places, 4)), ROW, ROW > 0, ROW)
+        assert platforms(relaxation.ascend, relaxation.Ascent(ROW, ROW), market, STEPS, 0.1, 1.0, 5) == ("cuda", "tpu")
