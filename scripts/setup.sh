@@ -29,7 +29,7 @@ install_checkout() {
         fi
         "$python" -m venv "$environment"
     fi
-    "$environment/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root${1:+[$1]}"
+    "$environment/bin/python" -m pip install -qq --disable-pip-version-check --editable "$root${1:+[$1]}"
     # Where Python is told to write no bytecode, every run would compile the package again.
     "$environment/bin/python" -m compileall -qq "$root/jaxplace" || true
     echo "$wanted" | tee "$environment/installed-${1:-base}" >"$environment/installed-base"
