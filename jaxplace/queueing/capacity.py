@@ -50,7 +50,7 @@ class Capacity:
 
     def _throughput(self, kinds: np.ndarray, loads: np.ndarray, distances: np.ndarray) -> np.ndarray:
         servers, loads = self.servers, self.servers.with_every_class(loads)
-        if self.rule == "guaranteed" and servers.requests.count == 1:
+        if self.rule == "guaranteed" and servers.requests.each == 1:
             # The farthest client's own distance only lengthens its cycle, so like loads share the work.
             cycle = 1 / _once_each(self._nearest_throughput, kinds, loads)
             return 1 / (cycle + (servers.time_per_distance[kinds] * (distances - servers.nearest))[:, None])
@@ -63,9 +63,9 @@ class Capacity:
         servers = self.servers
         new = np.flatnonzero((self._most < 0) & (np.bincount(kinds, minlength=len(self._most)) > 0))
 
-        def meets(rows: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        def meets(rows: np.ndarray, loads: np.ndarray) -> Any:
             throughput, late = self.measures(new[rows], loads, servers.nearest)
-            return ~(servers.too_slow(new[rows], throughput) | servers.too_late(new[rows], late)).any(axis=1)
+            return ~(servers.too_slow(new[rows], throughput) | servers.too_late(new[rows], late)).any(1)
 
         self._most[new] = largest(meets, np.zeros(len(new), np.int64), self.ceiling(new))
         return self._most[kinds]
@@ -91,7 +91,7 @@ class Capacity:
             stride = max(1, min(stride // 4, len(unsettled) // 32))
             chosen = unsettled[stride // 2 :: stride]
 
-            def meets(rows: np.ndarray, loads: np.ndarray, chosen: np.ndarray = chosen) -> np.ndarray:
+            def meets(rows: np.ndarray, loads: np.ndarray, chosen: np.ndarray = chosen) -> Any:
                 pairs = chosen[rows]
                 return ~servers.too_slow(kinds[pairs], self._throughput(kinds[pairs], loads, distances[pairs])).any(1)
 

@@ -16,7 +16,7 @@ class Requests(NamedTuple):
     weight of having the other m - k in its buffers. For m = 1 that is think time + u, whatever the split.
     """
 
-    count: int = 1
+    each: int = 1
     reply_share: float = 0.5
 
     def log_growth(self, think: np.ndarray, time: np.ndarray, origin: np.ndarray, degree: int) -> np.ndarray:
@@ -50,19 +50,19 @@ class Crowd(NamedTuple):
     """Groups of like clients at each of a batch of servers."""
 
     think: np.ndarray  # float [row, group], positive, in mean service times
-    count: np.ndarray  # float [row, group]
+    clients: np.ndarray  # float [row, group]
     requests: Requests = ONE_REQUEST
 
     def log_density(self, times: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """Float [row, point]: the log of the density at `times` over that at `origin`, float [row]."""
         growth = self.requests.log_growth(
-            self.think[:, :, None], times[:, None, :], origin[:, None, None], self.requests.count
+            self.think[:, :, None], times[:, None, :], origin[:, None, None], self.requests.each
         )
-        return np.einsum("rg,rgp->rp", self.count, growth) - (times - origin[:, None])
+        return np.einsum("rg,rgp->rp", self.clients, growth) - (times - origin[:, None])
 
     def peak(self) -> np.ndarray:
         """Float [row]: where the density is highest."""
-        time = np.zeros(len(self.count))
+        time = np.zeros(len(self.clients))
         for _ in range(100):
             pull, bend = self._slopes(time)
             # Newton's method on 1 / pull = 1, which is a straight line for identical clients.
@@ -88,10 +88,10 @@ class Crowd(NamedTuple):
 
     def _slopes(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log density's first derivative plus one, and minus its second."""
-        degree = self.requests.count
+        degree = self.requests.each
         rate = 1 / self.requests.cycle(self.think, time[:, None], degree)
         change = rate if degree == 1 else rate - 1 / self.requests.cycle(self.think, time[:, None], degree - 1)
-        pull = self.count * rate
+        pull = self.clients * rate
         return pull.sum(axis=1), np.maximum((pull * change).sum(axis=1), 1e-200)
 
 

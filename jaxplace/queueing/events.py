@@ -1,11 +1,10 @@
 """The discrete-event kernel. A lane is one replication of one site, and all lanes serve one request a step.
 
 A request's next arrival is known as soon as its service starts, so the event list is one arrival time per request and
-one free time per processor. Times are in mean service times and count from the latest start of service, which keeps
-float32 exact enough however long the run.
+one free time per processor. On a large site a tournament tree finds the earliest arrival. Times are in mean service
+times and start again from zero in each block of steps, which keeps float32 exact enough however long the run.
 """
 
-import math
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -16,7 +15,8 @@ from jax import lax
 
 from jaxplace.search import randomness
 
-_SCANNED_WHOLE = 256  # with more slots than this, each block first picks out those that can matter
+_WIDEST_TOP = 64  # the top of the tree is scanned whole, across lanes at once
+_FAN = 8
 
 
 class Form(NamedTuple):
@@ -39,7 +39,7 @@ class Lanes(NamedTuple):
 class State(NamedTuple):
     arrival: Any  # float [lane, level, slot], when each request reaches, or reached, the server
     free: Any  # float [lane, processor], when each falls idle; infinite for one that a site lacks
-    buffers: Any  # float [lane, 2, client], when a client's two buffers fall idle; unused with one request each
+    buffers: Any  # float [lane, client, 2], when a client's two buffers fall idle; unused with one request each
 
 
 class Tally(NamedTuple):
@@ -54,8 +54,8 @@ class Spreads(NamedTuple):
 
 
 def block_steps(slots: int) -> int:
-    """Steps in a block. Picking out costs all the slots once, and each step the block's length; this balances them."""
-    return 64 if slots <= _SCANNED_WHOLE else 2 ** math.ceil(math.log2(slots) / 2 + 2)
+    """Steps in a block: enough to pay for building the tree anew."""
+    return min(max(64, slots // 8), 16_384)
 
 
 def unit_times(name: str, uniform: jax.Array, spread: Any) -> jax.Array:
@@ -101,71 +101,69 @@ def advance(form: Form, batch: tuple[Lanes, State], spreads: Spreads, first: Any
 
 
 def _block(form: Form, lanes: Lanes, state: State, times: Any, reply_share: Any) -> tuple[State, Tally]:
-    count, levels, slots = state.arrival.shape
-    arrival, think, watched = state.arrival, lanes.think, lanes.watched
-    picked = jnp.broadcast_to(jnp.arange(slots, dtype=jnp.int32), arrival.shape)
-    if slots > _SCANNED_WHOLE:
-        # Each level is served in order of arrival, so k steps can only reach its k earliest requests.
-        picked = lax.top_k(-arrival.reshape(-1, slots), len(times[0]))[1].reshape(count, levels, -1)
-        arrival, think, watched = (jnp.take_along_axis(each, picked, axis=2) for each in (arrival, think, watched))
-    clients, buffers = picked[:, 0] // form.requests, None
-    if form.requests > 1:
-        buffers = jnp.moveaxis(jnp.take_along_axis(state.buffers, clients[:, None, :], axis=2), 0, -1)
-
+    count, levels, _ = state.arrival.shape
+    top, tiers = state.arrival, []
+    while top.shape[2] > _WIDEST_TOP:
+        tiers.insert(0, top.reshape(count, -1, _FAN))
+        top = tiers[0].min(axis=2).reshape(count, levels, -1)
+    step = partial(_step, form.requests, lanes.think.reshape(count, -1), reply_share)
     # Lanes go innermost, where they vectorise.
-    step = partial(_step, think.reshape(count, -1), clients.T, reply_share)
-    (arrival, free, buffers), (chosen, waited, response) = lax.scan(
-        step, (jnp.moveaxis(arrival, 0, -1), state.free.T, buffers), times
-    )
-    elapsed, arrival = waited.sum(axis=0), jnp.moveaxis(arrival, -1, 0)
-    lane = jnp.arange(count)[:, None, None]
-    if slots > _SCANNED_WHOLE:
-        arrival = (
-            (state.arrival - elapsed[:, None, None]).at[lane, jnp.arange(levels)[None, :, None], picked].set(arrival)
-        )
-    all_buffers = state.buffers - elapsed[:, None, None]
-    if buffers is not None:
-        places = lane, jnp.arange(2)[None, :, None], clients[:, None, :]
-        all_buffers = all_buffers.at[places].set(jnp.moveaxis(buffers, -1, 0))
+    carry = jnp.moveaxis(top, 0, -1), tiers, state.free.T, state.buffers, jnp.zeros(count, jnp.float32)
+    (top, tiers, free, buffers, now), (chosen, response) = lax.scan(step, carry, times)
+    arrival = tiers[-1].reshape(state.arrival.shape) if tiers else jnp.moveaxis(top, -1, 0)
 
-    counted_under = watched.reshape(count, -1).at[jnp.arange(count)[None, :], chosen].get(mode="promise_in_bounds")
-    sums = [
-        jnp.stack(
-            [jnp.where(counted_under == each, value, 0.0).sum(axis=0) for value in (jnp.float32(1), late, response)]
-        )
-        for each, deadline in enumerate(lanes.deadline.T)
-        for late in [(response > deadline[None, :]).astype(jnp.float32)]
-    ]
-    return State(arrival, free.T, all_buffers), Tally(elapsed, jnp.stack(sums).T)
+    counted_under = _get(lanes.watched.reshape(count, -1), jnp.arange(count)[None, :], chosen)
+    sums = []
+    for number, deadline in enumerate(lanes.deadline.T):
+        values = jnp.float32(1), (response > deadline[None, :]).astype(jnp.float32), response
+        sums.append(jnp.stack([jnp.where(counted_under == number, value, 0.0).sum(axis=0) for value in values]))
+    state = State(arrival - now[:, None, None], free.T - now[:, None], buffers - now[:, None, None])
+    return state, Tally(now, jnp.stack(sums).T)
 
 
-def _step(think: jax.Array, clients: jax.Array, reply_share: Any, carry: Any, times: Any) -> tuple[Any, Any]:
+def _step(requests: int, think: jax.Array, reply_share: Any, carry: Any, times: Any) -> tuple[Any, Any]:
     """Starts one service in every lane, and books that request's return."""
-    (arrival, free, buffers), (service, thinking) = carry, times
-    levels, slots, count = arrival.shape
-    earliest, soonest_free = arrival.min(axis=1), free.min(axis=0)
-    start = jnp.maximum(earliest.min(axis=0), soonest_free)
+    (top, tiers, free, buffers, _), (service, thinking) = carry, times
+    levels, width, count = top.shape
+    lane, earliest = jnp.arange(count), top.min(axis=1)
+    start = jnp.maximum(earliest.min(axis=0), free.min(axis=0))
     # Slots are numbered level by level, so the lowest number is the first in line of the best level that waits.
-    numbers = jnp.arange(levels * slots, dtype=jnp.int32).reshape(levels, slots, 1)
-    heads = (arrival == earliest[:, None, :]) & (arrival <= start[None, None, :])
-    chosen = jnp.where(heads, numbers, levels * slots - 1).min(axis=(0, 1))
+    numbers = jnp.arange(levels * width, dtype=jnp.int32).reshape(levels, width, 1)
+    heads = (top == earliest[:, None, :]) & (top <= start[None, None, :])
+    chosen = branch = jnp.where(heads, numbers, levels * width - 1).min(axis=(0, 1))
     arrived = earliest[0]
     for level in range(1, levels):
-        arrived = jnp.where(chosen >= level * slots, earliest[level], arrived)
-    mean = think.at[jnp.arange(count), chosen].get(mode="promise_in_bounds")
-    if buffers is None:
-        back = service + mean * thinking[0]
+        arrived = jnp.where(branch >= level * width, earliest[level], arrived)
+    path, places = [], jnp.arange(_FAN, dtype=jnp.int32)[:, None]
+    for tier in tiers:
+        rivals = _get(tier, lane, chosen).T
+        place = jnp.where(rivals == arrived[None, :], places, _FAN - 1).min(axis=0)
+        path.append((tier, chosen, place, jnp.where(places == place[None, :], jnp.inf, rivals).min(axis=0)))
+        chosen = chosen * _FAN + place
+
+    done, mean = start + service, _get(think, lane, chosen)
+    if requests == 1:
+        back = done + mean * thinking[0]
     else:
-        client = clients[chosen, jnp.arange(count)]
-        idle = buffers[:, chosen, jnp.arange(count)] - start[None, :]
-        read = jnp.maximum(service, idle[0]) + mean * reply_share * thinking[0]
-        back = jnp.maximum(read, idle[1]) + mean * (1 - reply_share) * thinking[1]
-        own = (clients == client[None, :])[None]
-        buffers = jnp.where(own, jnp.stack([read, back])[:, None, :], buffers - start[None, None, :])
-    arrival = jnp.where(numbers == chosen[None, None, :], back[None, None, :], arrival - start[None, None, :])
+        idle = _get(buffers, lane, chosen // requests)
+        read = jnp.maximum(done, idle[:, 0]) + mean * reply_share * thinking[0]
+        back = jnp.maximum(read, idle[:, 1]) + mean * (1 - reply_share) * thinking[1]
+        buffers = _set(buffers, (lane, chosen // requests), jnp.stack([read, back], axis=1))
+    tiers = []
+    for tier, node, place, runner_up in reversed(path):
+        tiers.insert(0, _set(tier, (lane, node, place), back))
+        back = jnp.minimum(back, runner_up)
+    top = jnp.where(numbers == branch[None, None, :], back[None, None, :], top)
     if len(free) == 1:
-        free = service[None, :]
+        free = done[None, :]
     else:
-        used = jnp.arange(len(free))[:, None] == free.argmin(axis=0)[None, :]
-        free = jnp.where(used, service[None, :], free - start[None, :])
-    return (arrival, free, buffers), (chosen, start, start - arrived + service)
+        free = jnp.where(jnp.arange(len(free))[:, None] == free.argmin(axis=0)[None, :], done[None, :], free)
+    return (top, tiers, free, buffers, start), (chosen, start - arrived + service)
+
+
+def _get(array: jax.Array, *index: jax.Array) -> jax.Array:
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _set(array: jax.Array, index: tuple[jax.Array, ...], values: jax.Array) -> jax.Array:
+    return array.at[index].set(values, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False)

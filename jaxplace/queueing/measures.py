@@ -46,16 +46,16 @@ def measure(
 def _measure_single(think: np.ndarray, crowd: Crowd, deadline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     requests, own = crowd.requests, think[:, None]
     everyone = crowd
-    if requests.count > 1:
+    if requests.each > 1:
         # An arriving request also meets its client's other requests: nearly one more client, as far as the window goes.
-        part = np.full_like(own, 1 - 1 / requests.count)
-        everyone = Crowd(np.hstack([crowd.think, own]), np.hstack([crowd.count, part]), requests)
+        part = np.full_like(own, 1 - 1 / requests.each)
+        everyone = Crowd(np.hstack([crowd.think, own]), np.hstack([crowd.clients, part]), requests)
     peak, low, high, beyond = everyone.window(deadline)
     points, weights = gauss_points([(low, np.clip(deadline, low, high)), (np.maximum(deadline, low), beyond)])
     log_density = crowd.log_density(points, peak)
-    if requests.count > 1:
-        log_density += requests.log_growth(own, points, peak[:, None], requests.count - 1)
+    if requests.each > 1:
+        log_density += requests.log_growth(own, points, peak[:, None], requests.each - 1)
     mass = weights * np.exp(log_density)
     total = mass.sum(axis=1)
-    cycle = (mass * requests.cycle(own, points, requests.count)).sum(axis=1)
+    cycle = (mass * requests.cycle(own, points, requests.each)).sum(axis=1)
     return total / cycle, np.minimum(mass[:, mass.shape[1] // 2 :].sum(axis=1) / total, 1.0)

@@ -15,7 +15,7 @@ class Mix(NamedTuple):
     site: np.ndarray  # int [group]
     client_class: np.ndarray  # int [group]
     think: np.ndarray  # float [group], seconds
-    count: np.ndarray  # int [group], positive
+    clients: np.ndarray  # int [group], positive
 
     def farthest(self) -> np.ndarray:
         """The farthest group of each class at each site. It is that class's worst off, in throughput and P(late)."""
@@ -48,7 +48,7 @@ def worst_off(servers: Servers, mix: Mix) -> tuple[np.ndarray, np.ndarray]:
         rows = batches == batch
         tagged, slots = farthest[rows], np.arange(sizes[rows].max())[None, :]
         groups = starts[rows, None] + np.minimum(slots, sizes[rows, None] - 1)
-        others = np.where(slots < sizes[rows, None], mix.count[groups] - (groups == tagged[:, None]), 0)
+        others = np.where(slots < sizes[rows, None], mix.clients[groups] - (groups == tagged[:, None]), 0)
         sites, classes = mix.site[tagged], mix.client_class[tagged]
         kinds = mix.kinds[sites]
         rate = servers.service_rate[kinds]

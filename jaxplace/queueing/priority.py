@@ -31,7 +31,7 @@ def assess(servers: Servers, mix: Mix, *, cautious: bool = False, simulated: boo
     for site in np.unique(mix.site):
         groups, kind = slice(starts[site], starts[site + 1]), mix.kinds[site]
         rate, processors = servers.service_rate[kind], int(servers.processors[kind])
-        counts, levels, think = mix.count[groups], mix.client_class[groups], mix.think[groups] * rate
+        counts, levels, think = mix.clients[groups], mix.client_class[groups], mix.think[groups] * rate
         deadlines = servers.delay[kind] * rate
         exact[site] = is_small(counts, levels, processors, think, deadlines.max(), MAX_STATES)
         if exact[site]:

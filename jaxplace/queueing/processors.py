@@ -20,9 +20,11 @@ def measure_shared(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The tagged client's throughput and P(late), each float [row]."""
     response, late = np.ones(len(think)), np.exp(-deadline)
-    rows = np.flatnonzero(crowd.count.sum(axis=1) >= processors)  # elsewhere nobody ever waits
+    rows = np.flatnonzero(crowd.clients.sum(axis=1) >= processors)  # elsewhere nobody ever waits
     if len(rows):
-        waits, wait, late_if_waiting = _waiting(Crowd(crowd.think[rows], crowd.count[rows]), deadline[rows], processors)
+        waits, wait, late_if_waiting = _waiting(
+            Crowd(crowd.think[rows], crowd.clients[rows]), deadline[rows], processors
+        )
         response[rows] += waits * wait
         late[rows] += waits * (late_if_waiting - late[rows])
     return 1 / (think + response), np.minimum(late, 1.0)
@@ -31,11 +33,11 @@ def measure_shared(
 def _waiting(crowd: Crowd, deadline: np.ndarray, processors: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The probability of a wait and, given one, its mean and P(late)."""
     # The density is close to that of one fast processor and the clients who are not being served.
-    queued = Crowd(crowd.think * processors, crowd.count)
+    queued = Crowd(crowd.think * processors, crowd.clients)
     for _ in range(3):
         odds = 1 / (crowd.think + queued.peak()[:, None] / processors)
-        odds *= _tilt(odds[:, :, None], crowd.count, processors)
-        queued = Crowd(queued.think, crowd.count / (1 + odds))
+        odds *= _tilt(odds[:, :, None], crowd.clients, processors)
+        queued = Crowd(queued.think, crowd.clients / (1 + odds))
     cut = deadline * processors
     peak, low, high, beyond = queued.window(cut)
     cut = np.maximum(cut, low)
@@ -43,13 +45,13 @@ def _waiting(crowd: Crowd, deadline: np.ndarray, processors: int) -> tuple[np.nd
     middle = np.clip(high, near, cut)
     points, weights = gauss_points([(low, np.minimum(near, high)), (near, middle), (middle, cut), (cut, beyond)])
     times = points / processors
-    log_density = Crowd(queued.think, crowd.count).log_density(points, peak)
-    log_density += _log_coefficient(1 / (crowd.think[:, :, None] + times[:, None, :]), crowd.count, processors)
+    log_density = Crowd(queued.think, crowd.clients).log_density(points, peak)
+    log_density += _log_coefficient(1 / (crowd.think[:, :, None] + times[:, None, :]), crowd.clients, processors)
     top = log_density.max(axis=1)
     mass = weights * np.exp(log_density - top[:, None])
     total = mass.sum(axis=1)
-    at_peak = (crowd.count * np.log1p(peak[:, None] / queued.think)).sum(axis=1) - peak
-    log_odds = np.log(total) + top + at_peak - _log_head(1 / crowd.think, crowd.count, processors)
+    at_peak = (crowd.clients * np.log1p(peak[:, None] / queued.think)).sum(axis=1) - peak
+    log_odds = np.log(total) + top + at_peak - _log_head(1 / crowd.think, crowd.clients, processors)
     late = (mass * np.exp(np.minimum(times - deadline[:, None], 0.0))).sum(axis=1)
     return np.exp(-np.logaddexp(0.0, -log_odds)), (mass * times).sum(axis=1) / total, late / total
 

@@ -45,7 +45,7 @@ class Servers:
 
     def reach(self, kinds: np.ndarray) -> np.ndarray:
         """Float [row]: the distance past which some class misses its throughput even at an idle server."""
-        cycle = self.requests.count / np.maximum(self.min_throughput[kinds], 1e-100) * (1 + 100 * TOLERANCE)
+        cycle = self.requests.each / np.maximum(self.min_throughput[kinds], 1e-100) * (1 + 100 * TOLERANCE)
         room = (cycle - self.think_time[kinds]).min(axis=1) - 1 / self.service_rate[kinds]
         return room / np.maximum(self.time_per_distance[kinds], 1e-100)
 

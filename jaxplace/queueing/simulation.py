@@ -16,7 +16,7 @@ from jaxplace.search import devices
 
 MAX_SLOTS = 2**20  # requests in circulation at one site
 _SLOTS_A_CALL = 2**22
-_WORK_A_CALL = 2**28  # slots scanned between looks at progress and Ctrl-C
+_STEPS_A_CALL = 2**22  # between looks at progress and Ctrl-C
 
 Distribution = Literal["exponential", "deterministic", "lognormal", "pareto"]
 
@@ -24,14 +24,14 @@ Distribution = Literal["exponential", "deterministic", "lognormal", "pareto"]
 class Settings(Table):
     """How to simulate. A spread is a standard deviation over its mean, for lognormal and Pareto times."""
 
-    seed: int = Field(0, ge=0, lt=2**32)
-    replications: int = Field(16, ge=2, le=10_000)
-    requests: int | None = Field(None, ge=1, le=10**10)  # measured at each site in each replication
-    confidence: float = Field(0.95, gt=0, lt=1)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    replications: int = Field(default=16, ge=2, le=10_000)
+    requests: int | None = Field(default=None, ge=1, le=10**10)  # measured at each site in each replication
+    confidence: float = Field(default=0.95, gt=0, lt=1)
     service: Distribution = "exponential"
-    service_spread: float = Field(1.0, gt=0, le=10)
+    service_spread: float = Field(default=1.0, gt=0, le=10)
     think: Distribution = "exponential"
-    think_spread: float = Field(1.0, gt=0, le=10)
+    think_spread: float = Field(default=1.0, gt=0, le=10)
 
 
 class Estimates(NamedTuple):
@@ -48,7 +48,7 @@ def simulate_mix(
     """Simulates every site that has clients."""
     sites, classes, replications = len(mix.kinds), len(servers.shares), settings.replications
     by_class = np.zeros((sites, classes), np.int64)
-    np.add.at(by_class, (mix.site, mix.client_class), mix.count * servers.requests.count)
+    np.add.at(by_class, (mix.site, mix.client_class), mix.clients * servers.requests.each)
     circulating = by_class.sum(axis=1)
     refuse_past(MAX_SLOTS, int(circulating.max()), "requests circulating at one simulated site", 60 * replications)
     refuse_past(10_000_000, sites * replications, "replications over all sites", 100 * classes)
@@ -95,12 +95,12 @@ def _run(
     least = 32 if shape[0] <= 64 else 4  # idle lanes of small sites cost less than compiling another width
     width = min(width, max(1, _SLOTS_A_CALL // shape[0]), int(_power_of_two(max(len(lanes) / len(present), least))))
     width *= len(present)
-    form = events.Form(settings.service, settings.think, servers.requests.count)
+    form = events.Form(settings.service, settings.think, servers.requests.each)
     advance, block = devices.spread(events.advancer(form), width), events.block_steps(shape[0])
     spreads = events.Spreads(
-        *np.float32([settings.service_spread, settings.think_spread, servers.requests.reply_share])
+        *map(np.float32, (settings.service_spread, settings.think_spread, servers.requests.reply_share))
     )
-    stride = max(1, min(1024, _WORK_A_CALL // (width * block * min(shape[0], 8 * block))))
+    stride = max(1, min(1024, _STEPS_A_CALL // (width * block)))
     elapsed, sums = np.zeros(len(lanes)), np.zeros((len(lanes), 3, len(servers.shares)))
     for first in range(0, len(lanes), width):
         real = min(width, len(lanes) - first)
@@ -120,7 +120,7 @@ def start(
     servers: Servers, mix: Mix, settings: Settings, lanes: np.ndarray, shape: tuple[int, int]
 ) -> tuple[events.Lanes, events.State]:
     """Lanes with every client thinking. `shape` is slots and processors."""
-    (slots, processors), requests = shape, servers.requests.count
+    (slots, processors), requests = shape, servers.requests.each
     levels = len(servers.shares) if servers.priority else 1
     think = np.full((len(lanes), levels, slots), np.inf, np.float32)
     watched, arrival = np.full(think.shape, -1, np.int32), think.copy()
@@ -131,7 +131,7 @@ def start(
         farthest = groups[np.unique(mix.client_class[groups], return_index=True)[1]]
         for level in range(levels):
             own = groups[mix.client_class[groups] == level] if servers.priority else groups
-            counts = mix.count[own] * requests
+            counts = mix.clients[own] * requests
             means = np.repeat(mix.think[own] * servers.service_rate[mix.kinds[site]], counts)
             think[rows, level, : len(means)] = means
             labels = np.where(np.isin(own, farthest), mix.client_class[own], -1)
@@ -144,7 +144,7 @@ def start(
     exists = np.arange(processors)[None, :] < servers.processors[kinds, None]
     keys = np.stack([np.full(len(lanes), settings.seed), lanes], axis=1).astype(np.uint32)
     deadline = np.minimum(servers.delay[kinds] * servers.service_rate[kinds, None], 1e30).astype(np.float32)
-    buffers = np.zeros((len(lanes), 2, math.ceil(slots / requests) if requests > 1 else 1), np.float32)
+    buffers = np.zeros((len(lanes), math.ceil(slots / requests) if requests > 1 else 1, 2), np.float32)
     return (
         events.Lanes(keys, think, watched, deadline),
         events.State(arrival, np.where(exists, 0, np.inf).astype(np.float32), buffers),
@@ -159,7 +159,7 @@ def _estimate(servers: Servers, mix: Mix, tally: events.Tally, confidence: float
     rate = servers.service_rate[mix.kinds]
     clients, think = np.full((2, len(rate), 1, seen.shape[2]), np.nan)
     places = mix.site[farthest], 0, mix.client_class[farthest]
-    clients[places], think[places] = mix.count[farthest], mix.think[farthest] * rate[mix.site[farthest]]
+    clients[places], think[places] = mix.clients[farthest], mix.think[farthest] * rate[mix.site[farthest]]
     quantile = stdtrit(replications - 1, (1 + confidence) / 2)
 
     def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -169,7 +169,7 @@ def _estimate(servers: Servers, mix: Mix, tally: events.Tally, confidence: float
 
     # A cycle is a think time, whose mean is known, and a response. That is far less noisy than counting over the run,
     # but it overlooks a client who starves, and one whose requests queue in its own buffers.
-    by_cycles = (seen.mean(axis=1, keepdims=True) >= 5 * clients) & (servers.requests.count == 1)
+    by_cycles = (seen.mean(axis=1, keepdims=True) >= 5 * clients) & (servers.requests.each == 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         throughput = ratio(seen, np.where(by_cycles, seen * think + response, clients * tally.elapsed))
         late = ratio(late, seen)

@@ -14,7 +14,7 @@ from jaxplace.models.queue.loads import find_loads
 from jaxplace.models.queue.simulate import simulate
 from scripts.benchmarks.common import PROBLEMS, markdown_table, timed
 
-_SIMPY_EVENTS = 2_000_000
+_SIMPY_EVENTS = 1_000_000
 
 
 def simpy_site(problem: Any, think_times: list[float], seconds: float, seed: int) -> tuple[int, float]:
@@ -47,7 +47,7 @@ def simpy_site(problem: Any, think_times: list[float], seconds: float, seed: int
 
 def compare(label: str, problem: Any, sites: list[str], replications: int) -> list[list[Any]]:
     mix = real_mix(problem, find_loads(problem, problem.placement(sites)))
-    thinks = [mix.think[mix.site == site].repeat(mix.count[mix.site == site]).tolist() for site in range(len(sites))]
+    thinks = [mix.think[mix.site == site].repeat(mix.clients[mix.site == site]).tolist() for site in range(len(sites))]
     seconds = _SIMPY_EVENTS / 2 / len(sites) / float(problem.servers.service_rate[0])
     runs, taken = timed(lambda: [simpy_site(problem, think, seconds, seed) for seed, think in enumerate(thinks)])
     events = sum(events for events, _ in runs)

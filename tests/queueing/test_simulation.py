@@ -25,7 +25,7 @@ CLASSES = [{"name": "gold", "share": 1, "delay": 0.06}, {"name": "free", "share"
     ],
 )
 def test_every_model_agrees_with_its_prediction(demand, settings):
-    simulation = simulate(on_grid(demand, **settings), ["r1c1"], confidence=0.999, replications=8, requests=30_000)
+    simulation = simulate(on_grid(demand, **settings), ["r1c1"], confidence=0.999, replications=32, requests=20_000)
     assert simulation.agreement == 1
     for row in simulation.sites:  # narrow enough to mean something
         assert row["throughput_high"] - row["throughput_low"] < 0.06 * row["predicted_throughput"]

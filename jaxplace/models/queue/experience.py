@@ -1,6 +1,7 @@
 """What the worst-off clients of each open site get, for its real mix of distances."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def predict(servers: Servers, mix: Mix) -> tuple[np.ndarray, np.ndarray, np.ndar
     return (*worst_off(servers, mix), np.ones(len(mix.kinds), bool))
 
 
-def misses(slow: np.ndarray, tardy: np.ndarray) -> list[str]:
+def misses(slow: Any, tardy: Any) -> list[str]:
     """The names of the missed targets, from two bool [row]."""
     return [_MISSES[code] for code in (slow + 2 * tardy).tolist()]
 
