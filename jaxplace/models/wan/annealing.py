@@ -10,6 +10,14 @@ from jaxplace.models.wan.router import Designs, Router, pick
 STEPS = 2, 2, 3
 HOT, COLD = 0.02, 0.003  # temperatures, as shares of the delay
 CULLED = 1 / 6  # of the lanes in the last round; early rounds cull next to none, which keeps placements varied
+WORK_CELLS = 2.5e9  # what the default number of rounds may take on a large network
+
+
+def default_rounds(router: Router) -> int:
+    """More for more links and replicas, until each round is so dear that the work has to be capped."""
+    problem = router.problem
+    wanted = 160 * (problem.ends.shape[1] + 4 * int(problem.replicas.sum())) // router.lanes
+    return max(10, min(wanted, int(WORK_CELLS / (sum(STEPS) * router.step_cells))))
 
 
 def scatter(router: Router, space: Placements, random: np.random.Generator) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from jaxplace.models.result import Answer
-from jaxplace.models.wan.annealing import STEPS, anneal, first_designs, scatter
+from jaxplace.models.wan.annealing import anneal, default_rounds, first_designs, scatter
 from jaxplace.models.wan.answer import best_answer, polish, warm_design
 from jaxplace.models.wan.branching import GAP, enumerate_designs
 from jaxplace.models.wan.placements import Placements
@@ -19,7 +19,6 @@ from jaxplace.search.run import Run
 # The proof is tried up to this many placements, and this many pairs of a placement and a choice of capacities.
 MAX_PLACEMENTS = 20_000
 MAX_DESIGNS = 1e8
-WORK_CELLS = 2.5e9  # what the default number of rounds may take on a large network
 WORTHWHILE = 2e-4  # a pass that gains less is the last
 
 
@@ -69,10 +68,3 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
             reason = "the search has converged"
             break
     return failure if router.best is None else best_answer(router, reason, bound)
-
-
-def default_rounds(router: Router) -> int:
-    """More for more links and replicas, until each round is so dear that the work has to be capped."""
-    problem = router.problem
-    wanted = 160 * (problem.ends.shape[1] + 4 * int(problem.replicas.sum())) // router.lanes
-    return max(10, min(wanted, int(WORK_CELLS / (sum(STEPS) * router.step_cells))))

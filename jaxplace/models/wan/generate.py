@@ -13,10 +13,10 @@ BUSIEST = 0.8  # the load of the busiest link under the routing that shows a pro
 
 
 class Settings(Table):
-    nodes: int = Field(6, ge=3, le=300)
-    links: int | None = Field(None, ge=3)  # a third more than the nodes
-    servers: int = Field(2, ge=1, le=20)
-    replicas: int = Field(2, ge=1)  # of the first server; each later one has one fewer, down to one
+    nodes: int = Field(6, ge=3, le=300, description="number of nodes")
+    links: int | None = Field(None, ge=3, description="number of links; by default a third more than the nodes")
+    servers: int = Field(2, ge=1, le=20, description="number of servers")
+    replicas: int = Field(2, ge=1, description="replicas of the first server; each later one has one fewer, down to 1")
 
 
 def generate(seed: int, settings: Settings) -> dict[str, Any]:
@@ -52,11 +52,12 @@ def generate(seed: int, settings: Settings) -> dict[str, Any]:
         {"source": names[source], "target": names[target], "lease_factor": factor}
         for (source, target), factor in zip(links, factors.tolist(), strict=True)
     ]
+    weight = float(random.choice([1e-6, 2e-6, 5e-6, 1e-5, 2e-5]))
     wan = {
         "capacity_budget": int(enough + random.uniform(0, 0.4) * (prices[-1] * factors.sum() - enough)),
-        "connection_budget": int(least * random.uniform(1.1, 1.6)),
-        "delay_weight": 0.99998,
-        "cost_weight": 0.00002,
+        "connection_budget": int(least * random.uniform(1.1, 1.8)),
+        "delay_weight": 1 - weight,
+        "cost_weight": weight,
         "capacities": [{"capacity": int(size), "cost": int(cost)} for size, cost in zip(sizes, prices, strict=True)],
         "traffic": [
             [names[source], names[target], int(traffic[source, target])] for source, target in np.argwhere(traffic)

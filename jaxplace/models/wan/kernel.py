@@ -8,12 +8,12 @@ far as a design needs.
 from functools import reduce
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxplace.models.wan.paths import Graph, opposite, roots_of, shortest_flows
+from jaxplace.search.fusion import stored
 
 # A link loaded to within this share of its capacity counts as full.
 FULL = 1e-5
@@ -51,7 +51,6 @@ def queue_terms(use: Array, slack: Array | float) -> tuple[Array, Array, Array]:
     return value, slope + past * curvature, curvature
 
 
-@jax.jit
 def route(graph: Graph, placements: Array, capacity: Array, routing: Routing, steps: int, depth: int = 2) -> Routing:
     """Takes `steps` steps for placements bool [lane, server, node] and capacities float [lane, link].
 
@@ -78,14 +77,14 @@ def _total(flow: Array) -> Array:
         return reduce(jnp.add, [flow[:, at] for at in range(count)])
     width = count // 16
     folded = reduce(jnp.add, [flow[:, at * width : (at + 1) * width] for at in range(16)])
-    return _total(lax.optimization_barrier(jnp.concatenate([folded, flow[:, 16 * width :]], axis=1)))
+    return _total(stored(jnp.concatenate([folded, flow[:, 16 * width :]], axis=1)))
 
 
 def _deviate(graph: Graph, roots: Array, inverse: Array, now: Routing, depth: int) -> Routing:
     use = now.load * inverse
     value, slope, curvature = queue_terms(use, now.slack[None])
     lengths = slope * inverse
-    shortest = lax.optimization_barrier(shortest_flows(graph, roots, lengths))
+    shortest = shortest_flows(graph, roots, lengths)
     shortest_load = _load(graph, shortest)
 
     # Any lengths give a Lagrangian bound. If even shortest paths need more length × capacity than the links have,

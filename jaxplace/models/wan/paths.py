@@ -126,11 +126,11 @@ def _settle(sweep: Callable[[Array], Array], start: Array) -> Array:
     """Sweeps until nothing changes, which takes as many sweeps as the longest path has hops."""
 
     def twice(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        between = lax.optimization_barrier(sweep(state[0]))
+        between = sweep(state[0])
         after = sweep(between)
         change = jnp.abs(after - between).reshape(math.gcd(after.size, 16), -1)
         # Folding first leaves less to the slow reduction.
-        return after, lax.optimization_barrier(reduce(jnp.add, list(change))).max() > 0, state[2] + 2
+        return after, reduce(jnp.add, [change[row] for row in range(len(change))]).max() > 0, state[2] + 2
 
     state = start, jnp.array(True), jnp.array(0)
     return lax.while_loop(lambda state: state[1] & (state[2] < len(start)), twice, state)[0]

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from jaxplace.models.result import Answer
-from jaxplace.models.wan.annealing import anneal, first_designs, scatter
+from jaxplace.models.wan.annealing import anneal, default_rounds, first_designs, scatter
 from jaxplace.models.wan.answer import best_answer, polish
 from jaxplace.models.wan.placements import Placements
 from jaxplace.models.wan.problem import WanProblem
@@ -17,7 +17,7 @@ from jaxplace.search.run import Run
 
 
 class Settings(Table):
-    rounds: int = Field(100, ge=0)
+    rounds: int | None = Field(None, ge=0)
 
 
 def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
@@ -29,8 +29,9 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
     # Step 1. Only its outcome counts, not the designs that the search meets on the way.
     router = Router(problem, run)
     router.noting = False
+    rounds = max(10, default_rounds(router) // 8) if settings.rounds is None else settings.rounds
     designs = first_designs(router, scatter(router, unlimited, random))
-    designs = anneal(router, designs, unlimited, random, settings.rounds, 0.4 * run.remaining)
+    designs = anneal(router, designs, unlimited, random, rounds, 0.4 * run.remaining)
     lane = int(router.objective(designs).argmin())
     router.noting = True
     router.route(pick(designs, designs, np.full(router.lanes, lane)), 8)
@@ -41,7 +42,7 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
     for first in range(0, len(passed), router.lanes):
         designs = first_designs(router, passed[first : first + router.lanes])
         share = min(1, router.lanes / (len(passed) - first))
-        anneal(router, designs, space, random, settings.rounds, 0.9 * share * run.remaining, moving=False)
+        anneal(router, designs, space, random, rounds, 0.9 * share * run.remaining, moving=False)
         if run.over:
             break
     if router.best is None:

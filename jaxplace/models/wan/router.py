@@ -11,10 +11,14 @@ from jaxplace.models.wan import kernel, leasing
 from jaxplace.models.wan.kernel import Routing
 from jaxplace.models.wan.paths import build_graph
 from jaxplace.models.wan.problem import WanProblem
+from jaxplace.search.devices import ONE_THREAD
 from jaxplace.search.run import Run
 
 # The most cells × lanes × steps in one call, so that the clock is read several times a second.
 CELLS_PER_CALL = 20_000_000
+# Spreading an operation over the cores pays only if it is large.
+THREADED_CELLS = 20_000
+_route_threaded, _route_alone = jax.jit(kernel.route), jax.jit(kernel.route, compiler_options=ONE_THREAD)
 
 
 class Designs(NamedTuple):
@@ -35,6 +39,7 @@ class Router:
         # As many lanes as keep the working set near the cache.
         cells = len(problem.names) * self.graph.demand.shape[1]
         self.lanes = 128 if cells <= 200 else 32 if cells <= 1_000 else 16 if cells <= 20_000 else 8
+        self._route = _route_threaded if cells > THREADED_CELLS else _route_alone
         self.step_cells = problem.routing_cells * self.lanes
         self.best: Best | None = None
         self.fraction = 0.0
@@ -53,7 +58,7 @@ class Router:
         routing, most = designs.routing, max(1, CELLS_PER_CALL // self.step_cells)
         for taken in range(0, steps, most):
             count = 1 if self.run.over else min(most, steps - taken)
-            routing = kernel.route(self.graph, designs.placements, capacity, routing, count)
+            routing = self._route(self.graph, designs.placements, capacity, routing, count)
             routing = routing._replace(**{name: np.asarray(getattr(routing, name)) for name in _ON_HOST})
             if self.run.over:
                 break
