@@ -1,0 +1,36 @@
+import os
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+from jaxplace.errors import InputError
+from jaxplace.search import devices
+
+
+def scaled(batch, factor):
+    return batch * factor
+
+
+@pytest.mark.parametrize(("length", "used"), [(4, 2), (3, 1)])
+def test_spread_uses_the_devices_that_divide_the_batch(length, used):
+    with devices.using("cpu"):
+        result = devices.spread(scaled, length)(devices.scatter(np.arange(length), length), 3)
+    assert len(result.devices()) == used
+    np.testing.assert_array_equal(result, 3 * np.arange(length))
+
+
+@pytest.mark.skipif(jax.default_backend() == "tpu", reason="needs an absent device")
+@pytest.mark.parametrize(("kind", "message"), [("tpu", "finds no tpu here"), ("gpuu", "did you mean 'gpu'")])
+def test_an_absent_device_is_named(kind, message):
+    with pytest.raises(InputError, match=message), devices.using(kind):
+        pass
+
+
+def test_the_command_sets_only_what_the_user_has_not(monkeypatch, tmp_path):
+    monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path), "JAX_NUM_CPU_DEVICES": "7"})
+    monkeypatch.delitem(sys.modules, "jax")
+    devices.prepare_command()
+    assert os.environ["JAX_NUM_CPU_DEVICES"] == "7"
+    assert os.environ["JAX_COMPILATION_CACHE_DIR"] == str(tmp_path / "jaxplace")

@@ -1,0 +1,147 @@
+import csv
+import json
+import shutil
+import signal
+import subprocess
+import sys
+
+import jax
+import pytest
+
+import jaxplace
+from jaxplace import cli
+from jaxplace.errors import InputError
+from jaxplace.models.proxy import genetic
+from jaxplace.study import batches
+from jaxplace.study.results import load_sweep
+from jaxplace.study.sweep import sweep
+from scripts.benchmarks.sweep import answers
+
+
+def table(folder):
+    with (folder / "results.csv").open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_each_row_is_what_solve_gives(undisturbed, study):
+    assert len({tuple(result.sites) for result in undisturbed.results}) > 3
+    for row, result in list(zip(undisturbed.rows, undisturbed.results, strict=True))[::7]:
+        problem = jaxplace.load(study.with_name("proxy-tree13.toml"), {"nodes.cost": row["nodes.cost"]})
+        settings = {"generations": 6, "population": 8, "mutation_rate": row["solver.mutation_rate"]}
+        alone = jaxplace.solve(problem, "genetic", seed=row["seed"], **settings)
+        assert (alone.objective, alone.sites, alone.settings) == (row["objective"], result.sites, result.settings)
+        assert [entry["step"] for entry in alone.history] == [entry["step"] for entry in result.history]
+
+
+def test_the_folder_loads_back(undisturbed):
+    assert load_sweep(undisturbed.folder) == undisturbed
+    rows = table(undisturbed.folder)
+    measures = ["seed", "status", "objective", "lower_bound", "seconds", "reason"]
+    assert list(rows[0]) == ["run", "solver.mutation_rate", "nodes.cost", *measures]
+    assert [float(row["objective"]) for row in rows] == [row["objective"] for row in undisturbed.rows]
+
+
+def test_other_batches_give_the_same_rows_and_compile_once(undisturbed, study, monkeypatch, caplog):
+    monkeypatch.setattr(batches, "_size", lambda plan, total: (9, 3))
+    with jax.log_compiles():
+        assert answers(sweep(study, study.parent / "out")) == answers(undisturbed)
+    assert sum("Compiling jit(over_devices)" in message for message in caplog.messages) == 1
+
+
+def test_a_killed_sweep_resumes(undisturbed, study):
+    out = study.parent / "out"
+    dies = "lambda done, total: done > 40 and os.kill(os.getpid(), 9)"
+    code = f"import os, sys; from jaxplace.study.sweep import sweep; sweep(*sys.argv[1:], progress={dies})"
+    assert subprocess.run([sys.executable, "-c", code, study, out], check=False).returncode != 0
+    journal = out / "runs.jsonl"
+    journal.write_bytes(journal.read_bytes()[:-100])
+    kept = load_sweep(out).rows
+    assert 0 < len(kept) < 80
+    resumed = sweep(study, out)
+    assert answers(resumed) == answers(undisturbed)
+    assert all(row in resumed.rows for row in kept) and len(table(out)) == 80
+
+
+@pytest.mark.parametrize("damage", [False, True])
+def test_ctrl_c_records_no_half_run_and_keeps_a_checkpoint(undisturbed, study, damage):
+    out, pressed = study.parent / "out", []
+
+    def press(done, total):
+        if done > 33 and not pressed:
+            pressed.append(done)
+            signal.raise_signal(signal.SIGINT)
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        sweep(study, out, progress=press)
+    signal.signal(signal.SIGINT, handler)
+    (checkpoint,) = out.glob(".sweep-checkpoints/*")
+    assert len(table(out)) == 32
+    if damage:
+        checkpoint.write_text("?")
+    assert answers(sweep(study, out)) == answers(undisturbed)
+    assert not checkpoint.parent.exists()
+
+
+def test_a_folder_of_another_study_or_in_use_is_refused(undisturbed, study):
+    out = shutil.copytree(undisturbed.folder, study.parent / "out")
+    before = (out / "results.csv").read_bytes()
+
+    def second_sweep(done, total):
+        with pytest.raises(InputError, match="in use"):
+            sweep(study, out)
+
+    text = study.read_text()
+    study.write_text("# only a comment is new\n" + text)
+    sweep(study, out, progress=second_sweep)
+    study.write_text(text.replace("0.3", "0.4"))
+    with pytest.raises(InputError, match="different study: its `vary`"):
+        sweep(study, out)
+    study.write_text(text)
+    with study.with_name("proxy-tree13-links.csv").open("a") as links:
+        links.write("\n")
+    with pytest.raises(InputError, match="has changed"):
+        sweep(study, out)
+    (out / "sweep.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="newer"):
+        load_sweep(out)
+    (out / "sweep.json").unlink()
+    with pytest.raises(InputError, match="not from a sweep"):
+        sweep(study, out)
+    assert (out / "results.csv").read_bytes() == before
+
+
+def test_failed_runs_are_rows_and_formulas_stay_text(study):
+    vary = {"solver.name": ["greedy", "=1+1"], "proxy.sites": [3, 99], "time_limit": [60]}
+    found = sweep({"problem": study.with_name("proxy-tree13.toml"), "vary": vary}, study.parent / "out")
+    assert [result.status for result in found.results] == ["feasible", "failed", "failed", "failed"]
+    assert found.rows[0]["objective"] == pytest.approx(0.84) and found.results[0].time_limit == 60
+    assert "no solver '=1+1'" in found.rows[2]["reason"]
+    assert table(found.folder)[2]["solver.name"] == "'=1+1"
+
+
+def test_a_crash_fails_one_run_of_a_batch_and_is_tried_again(undisturbed, study, monkeypatch):
+    finish, doomed = genetic.finish, undisturbed.results[0].history[0]["objective"]
+
+    def crash(problem, settings, outcome):
+        if outcome.history[0][2] == doomed:
+            raise MemoryError("no room")
+        return finish(problem, settings, outcome)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(genetic, "finish", crash)
+        rows = sweep(study, study.parent / "out").rows
+    assert (rows[0]["status"], rows[0]["reason"]) == ("failed", "MemoryError: no room")
+    assert sum(row["status"] == "failed" for row in rows) < 20
+    assert answers(sweep(study, study.parent / "out")) == answers(undisturbed)
+
+
+def test_the_command(study, capsys):
+    out = study.parent / "out"
+    assert cli.run(["sweep", str(study), "--out", str(out), "--dry-run", "--json"]) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert (figures["runs"], figures["compiles"], out.exists()) == (80, 1, False)
+    assert cli.run(["sweep", str(study)]) == 2
+    assert cli.run(["sweep", str(study), "--out", str(out), "--device", "abacus"]) == 2
+    assert cli.run(["sweep", str(study), "--out", str(out)]) == 0
+    assert "20 of 20" in capsys.readouterr().out
