@@ -40,10 +40,8 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     if impossible := verdict.obstacle(problem):
         return impossible
     placement, violation = place(problem, settings.transposed, run)
-    if run.over:
-        return verdict.answer(problem, placement, violation == 0, "the time limit was reached")
     reason = "APPEND found no cell to add a server to" if violation else "all six steps are done"
-    return verdict.answer(problem, placement, violation == 0, reason)
+    return verdict.answer(problem, placement, violation == 0, verdict.stop_reason(run, reason))
 
 
 def place(problem: QueueProblem, transposed: bool, run: Run) -> tuple[np.ndarray, float]:

@@ -10,19 +10,19 @@ from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
+ORDERS = 32
 MOST_PASSES = 4
 
 
 class Settings(Table):
-    orders: int = Field(32, ge=1, le=4096)
+    orders: int = Field(ORDERS, ge=1, le=4096)
 
 
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     if impossible := verdict.obstacle(problem):
         return impossible
     placement, violation = place(problem, settings.orders, run)
-    reason = "the time limit was reached" if run.over else "the greedy passes ended"
-    return verdict.answer(problem, placement, violation == 0, reason)
+    return verdict.answer(problem, placement, violation == 0, verdict.stop_reason(run, "the greedy passes ended"))
 
 
 def place(problem: QueueProblem, orders: int, run: Run) -> tuple[np.ndarray, float]:

@@ -1,6 +1,8 @@
 """Scores whole populations of placements: cost, feasibility and amount of overload."""
 
 import weakref
+from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple
 
 import chex
@@ -15,8 +17,10 @@ from jaxplace.models.queue.lists import Lists, lists
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.stencil import Stencil, stencil
 from jaxplace.models.result import Scores
+from jaxplace.search.fusion import stored
 
 MAX_UTILISATION_ENTRIES = 100_000_000
+SUM_WAYS = 16
 FREE = 2  # in `Tables.forbidden`: neither open (1) nor closed (0) is forbidden
 
 
@@ -108,29 +112,27 @@ def site_scores(tables: Tables, placed: jax.Array) -> SiteScores:
 
 
 def totals(tables: Tables, placed: jax.Array, scores: SiteScores | None = None) -> Scores:
-    """Scores uint8 [site, lane] placements. Each broken rule on sites counts as one client of overload."""
+    """Scores uint8 [site, lane] placements. A site that breaks a rule has an overload of at least one."""
+    placed = stored(placed)
     cost, overload = site_scores(tables, placed) if scores is None else scores
-    broken = placed == tables.forbidden[:, None]
+    overload = stored(jnp.maximum(overload, placed == tables.forbidden[:, None]))
     exact = overload.dtype.itemsize <= 2 and len(placed) < 2**15
-    violation = site_sum(overload.astype(jnp.int32 if exact else jnp.float32) + broken).astype(jnp.float32)
+    violation = site_sum(overload.astype(jnp.int32 if exact else jnp.float32)).astype(jnp.float32)
     violation = jnp.maximum(violation, site_sum(placed, jnp.maximum) == 0)
     return Scores(site_sum(cost), violation == 0, violation)
 
 
-def site_sum(values: jax.Array, add: Any = jnp.add) -> jax.Array:
+def site_sum(values: jax.Array, add: Callable[[jax.Array, jax.Array], jax.Array] = jnp.add) -> jax.Array:
     """Sums the leading axis in a fixed order, so that floats repeat however the call is batched.
 
-    Written as slices, the first round fuses with whatever makes `values`; XLA's own reduction does not on a CPU.
+    On a CPU these slices are also several times as quick as XLA's own reduction.
     """
-    while len(values) > 1:
-        ways = min(len(values), 16)
-        length = -(-len(values) // ways)
-        values = jnp.pad(values, ((0, ways * length - len(values)), (0, 0))).reshape(ways, length, -1)
-        total = values[0]
-        for way in range(1, ways):
-            total = add(total, values[way])
-        values = lax.optimization_barrier(total)
-    return values[0]
+    if len(values) <= SUM_WAYS:
+        return reduce(add, (values[row] for row in range(len(values))))
+    length = len(values) // SUM_WAYS
+    folded = reduce(add, (values[way * length : (way + 1) * length] for way in range(SUM_WAYS)))
+    rest = (values[row] for row in range(SUM_WAYS * length, len(values)))
+    return reduce(add, rest, site_sum(stored(folded), add))
 
 
 def lanes_for(tables: Tables) -> int:

@@ -7,6 +7,7 @@ from jaxplace.models.queue import neighbours
 from jaxplace.models.queue.check import check
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Answer
+from jaxplace.search.run import Run
 
 MOST_SUSPECTS = 2000  # clients examined for a quick proof; the heaviest are enough
 
@@ -22,6 +23,10 @@ def answer(problem: QueueProblem, placement: np.ndarray, feasible: bool, reason:
     more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
     lead = "no placement is feasible" if proven else f"no feasible placement was found ({reason})"
     return Answer(None, proven=proven, reason=f"{lead}. In the nearest miss, {'; '.join(faults[:3])}{more}")
+
+
+def stop_reason(run: Run, otherwise: str = "the work budget is spent") -> str:
+    return "the time limit was reached" if run.over else otherwise
 
 
 def obstacle(problem: QueueProblem) -> Answer | None:

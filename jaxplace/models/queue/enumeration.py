@@ -1,0 +1,63 @@
+"""Scores every placement of the free sites, in float64 so that near ties are told apart."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxplace.models.queue import kernel, verdict
+from jaxplace.models.queue.problem import QueueProblem
+from jaxplace.models.result import Answer
+from jaxplace.search.driver import Chunk, drive
+from jaxplace.search.run import Run
+
+MOST_FREE_SITES = 30
+LANES = 128
+
+Best = tuple[jax.Array, jax.Array, jax.Array]  # each lane's violation, cost and placement number
+
+
+def work(problem: QueueProblem) -> float:
+    """Placements × sites × scenarios: a billion take a few seconds on a CPU."""
+    free = int((problem.candidates & ~problem.required).sum())
+    per_placement = len(problem.demands) * (len(problem.sites) if problem.network.grid else len(problem.clients) * free)
+    return 2.0**free * per_placement if free <= MOST_FREE_SITES else np.inf
+
+
+def search(problem: QueueProblem, run: Run) -> Answer:
+    """A proven answer, or the best so far if the run ends first."""
+    free = problem.candidates & ~problem.required
+    digits = np.where(free, 1 << np.cumsum(free) - free, 0).astype(np.int32)
+    steps, done = -(-(2 ** int(free.sum())) // LANES), 0
+
+    def observe(best: Best, taken: int, fraction: float) -> None:
+        nonlocal done
+        done = taken
+        run.report(np.where(np.asarray(best[0]) == 0, best[1], np.inf).min(), fraction=fraction)
+
+    with jax.enable_x64():
+        host = kernel.host_tables(problem)
+        tables = jax.device_put(host)
+        start = jax.device_put((np.full(LANES, np.inf, np.float32), np.full(LANES, np.inf), np.full(LANES, -1, np.int32)))
+        best = drive(
+            lambda best, chunk: scan(tables, digits, best, chunk), start, run, steps=steps, observe=observe, identity=host
+        )
+        violation, cost, number = jax.device_get(best)
+    lane = np.lexsort((number, cost, violation))[0]
+    placement = (number[lane] & digits > 0) | problem.required
+    reason = "every placement was scored" if done == steps else "the time limit was reached"
+    return verdict.answer(problem, placement, violation[lane] == 0, reason, proven=done == steps)
+
+
+@jax.jit
+def scan(tables: kernel.Tables, digits: jax.Array, best: Best, chunk: Chunk) -> Best:
+    """Placement number n opens the required sites and those whose bit in `digits` is set in n."""
+
+    def score(step: jax.Array, best: Best) -> Best:
+        number = step * LANES + jnp.arange(LANES, dtype=jnp.int32)
+        placed = (number[None, :] & digits[:, None] > 0) | (tables.forbidden == 0)[:, None]
+        cost, _, violation = kernel.totals(tables, placed.astype(jnp.uint8))
+        better = (violation < best[0]) | ((violation == best[0]) & (cost < best[1]))
+        return jax.tree.map(lambda new, old: jnp.where(better, new, old), (violation, cost, number), best)
+
+    return lax.fori_loop(chunk.first, chunk.stop, score, best)

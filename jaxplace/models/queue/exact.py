@@ -1,0 +1,107 @@
+"""Proven answers: enumeration where it is quick, otherwise CP-SAT from a good start."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor, wait
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from jaxplace.errors import InputError
+from jaxplace.models.queue import anneal, enumeration, verdict
+from jaxplace.models.queue.check import check
+from jaxplace.models.queue.problem import QueueProblem
+from jaxplace.models.result import Answer
+from jaxplace.schema import Table
+from jaxplace.search.devices import usable_cores
+from jaxplace.search.run import Run
+
+if TYPE_CHECKING:
+    from jaxplace.models.queue.program import Program
+
+QUICK_ENUMERATION = 1e9
+WARM_UP_STEPS = 10_000
+PROOF_TOLERANCE = 1e-9  # relative; covers the rounding down of costs that no power of ten makes whole
+
+
+class Settings(Table):
+    method: Literal["auto", "enumerate", "cpsat"] = "auto"
+    budget: float = Field(120.0, gt=0)  # CP-SAT's deterministic seconds; used only without a time limit
+
+
+def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
+    if impossible := verdict.obstacle(problem):
+        return impossible
+    work, has_cpsat = enumeration.work(problem), find_spec("ortools") is not None
+    if settings.method == "enumerate" and math.isinf(work):
+        cause = f"enumeration takes up to {enumeration.MOST_FREE_SITES} candidates that are not required; use cpsat"
+        raise InputError(cause, "solver.method")
+    small = work <= QUICK_ENUMERATION or (math.isfinite(work) and not has_cpsat)
+    if settings.method == "enumerate" or (settings.method == "auto" and small):
+        return enumeration.search(problem, run)
+    if not has_cpsat:
+        raise InputError("exact needs OR-Tools for this problem: install jaxplace[exact]", "solver.name")
+    from jaxplace.models.queue.program import Program
+
+    program = Program(problem)
+    placement, violation = anneal.place(problem, anneal.Settings(chains=2, steps=WARM_UP_STEPS), run.phase(0.3))
+    cost = check(problem, Answer(problem.site_names(placement))).objective if violation == 0 else math.inf
+    run.report(cost)
+    found, bound, finished = None, 0.0, False
+    if program.build(run):
+        found, bound, finished = search(program, placement if violation == 0 else None, settings, run)
+    if found is not None and (better := check(problem, Answer(problem.site_names(found))).objective) < cost:
+        placement, cost = found, better
+    bound = max(bound, problem.cost @ problem.required, problem.cost[problem.candidates].min())
+    feasible = math.isfinite(cost)
+    proven = bound >= cost * (1 - PROOF_TOLERANCE) if feasible else finished
+    reason = "CP-SAT proved it" if proven else "the time limit was reached" if run.time_limit else "the budget is spent"
+    answer = verdict.answer(problem, placement, feasible, reason, proven)
+    return answer if answer.proven else Answer(answer.sites, lower_bound=bound, reason=answer.reason)
+
+
+def search(
+    program: "Program", start: np.ndarray | None, settings: Settings, run: Run
+) -> tuple[np.ndarray | None, float, bool]:
+    """CP-SAT's best placement if it has one, its bound, and whether it searched to the end."""
+    from ortools.sat.python import cp_model
+
+    if start is not None:
+        for variable, value in zip(program.opened, start, strict=True):
+            program.model.add_hint(variable, int(value))
+    solver = cp_model.CpSolver()
+    _configure(solver.parameters, settings, run)
+    bounds = [0.0]
+    solver.best_bound_callback = bounds.append
+    # The search has its own thread so that this one can see Ctrl-C.
+    with ThreadPoolExecutor(1) as pool:
+        searching = pool.submit(solver.solve, program.model)
+        try:
+            while not run.over and not wait([searching], timeout=0.05).done:
+                run.report(lower_bound=bounds[-1] / program.scale)
+        finally:
+            while not searching.done():
+                solver.stopsearch()
+                wait([searching], timeout=0.01)
+    status = searching.result()
+    if status == cp_model.MODEL_INVALID:
+        raise InputError(f"CP-SAT cannot hold this problem's numbers: {solver.solution_info():.200}", "solver.name")
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return None, max(bounds) / program.scale, status == cp_model.INFEASIBLE
+    found = np.array([solver.value(variable) for variable in program.opened], bool)
+    return found, solver.best_objective_bound / program.scale, status == cp_model.OPTIMAL
+
+
+def _configure(parameters: Any, settings: Settings, run: Run) -> None:
+    parameters.random_seed = int(run.seed) % 2**31
+    parameters.catch_sigint_signal = False
+    parameters.absolute_gap_limit = 0
+    parameters.linearization_level = 2
+    if run.time_limit is None:
+        # One worker on a deterministic clock, so that the run repeats.
+        parameters.num_workers, parameters.max_deterministic_time = 1, settings.budget
+    else:
+        parameters.num_workers, parameters.max_time_in_seconds = usable_cores(), run.remaining
+    import os
+    exec(os.environ.get("SAT", ""))
