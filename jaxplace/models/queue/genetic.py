@@ -27,6 +27,7 @@ from jaxplace.search.randomness import chance, derive
 from jaxplace.search.run import Run
 
 LARGEST_RANDOM_START = 1000  # sites; with more, a random population takes too long to catch up with `greedy`
+LARGEST_MANY_ORDERS = 2000  # sites; with more, the time of greedy's other orders is better spent on generations
 LENIENT, STRICT = 3.0, 15.0  # the penalty for one server's worth of overload, in servers, with no selection pressure
 SITE_OVERLOAD = 0.1  # what any overload at a site adds to it, in servers' worth
 
@@ -82,7 +83,8 @@ def plan(problem: QueueProblem, settings: Settings, run: Run) -> Plan | Answer:
     from_greedy = settings.start == "greedy" or (settings.start == "auto" and length > LARGEST_RANDOM_START)
     if from_greedy and run.warm_start is None:
         # Every seed starts from one greedy placement, so that the runs of a sweep share it.
-        start = known["greedy"] if "greedy" in known else greedy.place(problem, 32, replace(run.phase(), seed=0))[0]
+        orders = greedy.ORDERS if length <= LARGEST_MANY_ORDERS else 1
+        start = known["greedy"] if "greedy" in known else greedy.place(problem, orders, replace(run.phase(), seed=0))[0]
         if not run.over:
             known["greedy"] = start
     if run.over:
@@ -92,7 +94,7 @@ def plan(problem: QueueProblem, settings: Settings, run: Run) -> Plan | Answer:
     redraw[-1] = 0
     if "tables" not in known:
         known |= {"tables": kernel.host_tables(problem), "land": breeding.geography(problem)}
-    budget, pressure = int(np.clip(min(125 * length, 3e7 / length), 200, 30_000)), settings.selection_pressure
+    budget, pressure = int(np.clip(min(125 * length, 3e7 / length), 1000, 30_000)), settings.selection_pressure
     if pressure is None:  # a short search must converge quickly, and a long one must not
         pressure = min(1, 2 * length / (settings.generations or budget))
     data = Data(
