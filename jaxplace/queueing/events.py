@@ -102,7 +102,8 @@ def advance(form: Form, batch: tuple[Lanes, State], spreads: Spreads, first: Any
 
 def _block(form: Form, lanes: Lanes, state: State, times: Any, reply_share: Any) -> tuple[State, Tally]:
     count, levels, _ = state.arrival.shape
-    top, tiers = state.arrival, []
+    top = state.arrival
+    tiers: list[jax.Array] = []  # below the top, down to the slots; each float [lane, node, child]
     while top.shape[2] > _WIDEST_TOP:
         tiers.insert(0, top.reshape(count, -1, _FAN))
         top = tiers[0].min(axis=2).reshape(count, levels, -1)
@@ -149,16 +150,16 @@ def _step(requests: int, think: jax.Array, reply_share: Any, carry: Any, times: 
         read = jnp.maximum(done, idle[:, 0]) + mean * reply_share * thinking[0]
         back = jnp.maximum(read, idle[:, 1]) + mean * (1 - reply_share) * thinking[1]
         buffers = _set(buffers, (lane, chosen // requests), jnp.stack([read, back], axis=1))
-    tiers = []
+    updated: list[jax.Array] = []
     for tier, node, place, runner_up in reversed(path):
-        tiers.insert(0, _set(tier, (lane, node, place), back))
+        updated.insert(0, _set(tier, (lane, node, place), back))
         back = jnp.minimum(back, runner_up)
     top = jnp.where(numbers == branch[None, None, :], back[None, None, :], top)
     if len(free) == 1:
         free = done[None, :]
     else:
         free = jnp.where(jnp.arange(len(free))[:, None] == free.argmin(axis=0)[None, :], done[None, :], free)
-    return (top, tiers, free, buffers, start), (chosen, start - arrived + service)
+    return (top, updated, free, buffers, start), (chosen, start - arrived + service)
 
 
 def _get(array: jax.Array, *index: jax.Array) -> jax.Array:

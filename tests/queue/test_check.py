@@ -116,6 +116,7 @@ def test_scenarios():
     scenarios = {"calm": [5, 5, 0], "east": [0, 5, 30], "west": [20, 2, 0], "far": [10, 0, 9]}
     verdict = jaxplace.check(on_grid([[1, 1, 1]], scenarios=scenarios, scenario_share=0.5, operating_cost=1), ["r1c1"])
     assert verdict.feasible and verdict.measures["scenarios_met"] == 2
+    assert (verdict.sites[0]["scenario"], verdict.sites[0]["load"], verdict.sites[0]["misses"]) == ("west", 22, "")
     busy = [oracles.paper_sums(load, 50, 2, 1)[2] for load in (10, 35, 22, 19)]
     assert verdict.objective == pytest.approx(1 + math.fsum(busy) / 4)
     faults = jaxplace.check(on_grid([[1, 1, 1]], scenarios=scenarios, scenario_share=0.51), ["r1c1"]).faults

@@ -20,10 +20,8 @@ def check(problem: QueueProblem, answer: Answer) -> Check:
         return Check(0.0, [*faults, "no site is open; a placement needs at least one server"], [], [])
     loads = find_loads(problem, placement)
     sites, scenarios, everyone = loads.sites, loads.tightest, np.arange(len(loads.sites))
-    cut_off = problem.demands[:, loads.stranded] > 0
-    met = int(np.sum((loads.load <= loads.capacity).all(axis=1) & ~cut_off.any(axis=1)))
-    if met < problem.scenarios_needed:
-        faults += _faults(problem, loads, met)
+    if loads.met < problem.scenarios_needed:
+        faults += _faults(problem, loads)
     utilisation = problem.utilisation(sites[None, :], loads.load).mean(axis=0)
     objective = math.fsum(problem.cost[sites]) + math.fsum(problem.operating_cost[sites] * utilisation)
 
@@ -39,7 +37,7 @@ def check(problem: QueueProblem, answer: Answer) -> Check:
     columns |= exact_columns
     if problem.scenario_names:
         columns["scenario"] = [problem.scenario_names[each] for each in scenarios]
-        measures |= {"scenarios_met": met, "scenarios": len(problem.demands)}
+        measures |= {"scenarios_met": loads.met, "scenarios": len(problem.demands)}
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
     pairs = (column[shares > 0].tolist() for column in (loads.client, sites[loads.server], shares, loads.distance))
     assignments = [
@@ -49,10 +47,10 @@ def check(problem: QueueProblem, answer: Answer) -> Check:
     return Check(objective, faults, rows, assignments, measures)
 
 
-def _faults(problem: QueueProblem, loads: Loads, met: int) -> list[str]:
+def _faults(problem: QueueProblem, loads: Loads) -> list[str]:
     faults, count = [], len(problem.demands)
     if count > 1:
-        faults.append(f"{met} of {count} scenarios are met, but {problem.scenarios_needed} must be")
+        faults.append(f"{loads.met} of {count} scenarios are met, but {problem.scenarios_needed} must be")
     if stranded := [problem.clients[client] for client in np.flatnonzero(loads.stranded & problem.demands.any(axis=0))]:
         faults.append(f"no open site can be reached from {listing(stranded)}")
     failures = (loads.load > loads.capacity).sum(axis=0)

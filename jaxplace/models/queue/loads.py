@@ -21,11 +21,8 @@ class Loads(NamedTuple):
     load: np.ndarray  # int [scenario, open]
     farthest: np.ndarray  # float [scenario, open], 0 without load
     capacity: np.ndarray  # int [scenario, open]
-
-    @property
-    def tightest(self) -> np.ndarray:
-        """Int [open]: the scenario that leaves each site the least room."""
-        return (self.load - self.capacity).argmax(axis=0)
+    met: int  # how many scenarios hold at every site
+    tightest: np.ndarray  # int [open], the scenario that leaves a site the least room; a met one if enough are met
 
     def shares(self, demands: np.ndarray) -> np.ndarray:
         """Int [pair]: the clients that each pair stands for, in its site's tightest scenario."""
@@ -52,7 +49,11 @@ def find_loads(problem: QueueProblem, placement: np.ndarray) -> Loads:
         load[first : first + step, used] = np.add.reduceat(shares, starts, axis=1)
         farthest[first : first + step, used] = np.maximum.reduceat(np.where(shares > 0, distance, 0), starts, axis=1)
     capacity = problem.capacity(sites[None, :], farthest)
-    return Loads(sites, client, server, distance, ties[client], ties == 0, load, farthest, capacity)
+    met = (load <= capacity).all(axis=1) & ~problem.demands[:, ties == 0].any(axis=1)
+    promised = np.flatnonzero(met | (met.sum() < problem.scenarios_needed))
+    tightest = promised[(load - capacity)[promised].argmax(axis=0)]
+    pairs = client, server, distance, ties[client]
+    return Loads(sites, *pairs, ties == 0, load, farthest, capacity, int(met.sum()), tightest)
 
 
 def _compare_all(problem: QueueProblem, sites: np.ndarray) -> tuple[np.ndarray, ...]:
