@@ -66,7 +66,7 @@ def quality() -> str:
             rows.append([*label, "HiGHS alone", *_outcome(*plain_highs(jaxplace.load(path), LIMIT))])
     return (
         "### Replica: answers beside HiGHS\n\n"
-        f"Each run has {LIMIT} s. Ours are whole commands. HiGHS alone solves the textbook integer program on one core, "
+        f"Each run has {LIMIT} s. Ours are whole commands. HiGHS alone solves the textbook program on one core, "
         "and is given the route costs, which are not counted in its time. The gap is to the solver's own bound.\n\n"
         + markdown_table(["problem", "optimum", "solver", "objective", "gap", "seconds"], rows)
     )

@@ -12,7 +12,8 @@ STEPS = Steps(TABLE, TABLE, ROW[None], ROW[None])
 def platforms(function, *arguments):
     with jax.enable_x64():
         return jax.export.export(
-            jax.jit(lambda: jax.tree.leaves(function(*arguments))), platforms=("cuda", "tpu")
+            jax.jit(lambda: jax.tree.leaves(function.__wrapped__(*jax.device_put(arguments)))),
+            platforms=("cuda", "tpu"),
         )().platforms
 
 

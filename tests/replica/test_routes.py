@@ -82,6 +82,14 @@ def test_too_many_paths_are_refused_but_can_be_approximated(monkeypatch):
     assert 513 <= routes.cost[0, 9] <= 2 * 513
 
 
+def test_a_billion_paths_are_approximated_and_checked():
+    links = [(f"n{a}", f"n{a + 1}", d * 4**a, (3 - d) * 4**a) for a in range(15) for d in range(4)]
+    keys = {"candidates": ["n0"], "demand": {"n15": 1}, "request_bandwidth": 0, "server_types": TYPES}
+    problem = ReplicaProblem(network(*links), max_one_way=10**9 // 2, **keys)
+    least = 4**15 - 1 - 10**9 // 2
+    assert least <= jaxplace.solve(problem, "polynomial", epsilon=1.0).bandwidth_cost <= 2 * least
+
+
 @pytest.mark.parametrize(("bound", "status"), [(0.6, "feasible"), (0.6 - 1e-11, "infeasible")])
 def test_decimal_delays_meet_the_bound_exactly(bound, status):
     line = network(("a", "b", 0.1, 1), ("b", "c", 0.2, 1))

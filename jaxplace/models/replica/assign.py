@@ -10,6 +10,7 @@ from jax import lax
 from jaxplace.models.replica.instance import Instance
 from jaxplace.models.replica.kernel import padded
 from jaxplace.models.replica.prices import Concave, Steps
+from jaxplace.search.devices import ONE_THREAD
 from jaxplace.search.run import Run
 
 TIE = 1 + 1e-12  # of amounts that tie, the largest is taken: a million like servers are then one pick
@@ -56,7 +57,7 @@ def _best_amounts(loads: Loads, queues: Queues, prices: Steps | Concave) -> tupl
     return lax.while_loop(going, take_next_client, (0, loads.served, zero, zero + jnp.inf, zero))[3:]
 
 
-@jax.jit
+@jax.jit(compiler_options=ONE_THREAD)
 def pick(loads: Loads, queues: Queues, prices: Steps | Concave) -> tuple[Loads, tuple[jax.Array, jax.Array]]:
     """Some rounds of steps 4 to 13. Gives each round's site, and the loads [place] that it took from its queue."""
 
@@ -102,7 +103,7 @@ def assign(
         while waiting.any() and not run.over:
             if queues is None or np.count_nonzero(waiting) < 0.7 * queued:
                 # Served clients leave the queues. One of them, or none, fills the rest, since shapes must not change.
-                order, queued = order[waiting[order] > 0].reshape(len(order), -1), np.count_nonzero(waiting)
+                order, queued = order[waiting[order] > 0].reshape(len(order), -1), int(np.count_nonzero(waiting))
                 client = np.full(cost.shape[::-1], waiting.argmin(), np.int32)
                 in_order = np.full(client.shape, np.inf)
                 client[:queued], in_order[:queued] = order.T, np.take_along_axis(cost, order, axis=1).T
@@ -111,11 +112,17 @@ def assign(
             for site, taken in zip(*picks, strict=True):
                 flows[site, order[site]] += taken[:queued]
             waiting = loads.waiting
-    # Out of time: the rest goes to the nearest site that is open, or failing that to the nearest.
-    is_open = flows.any(axis=1) | paid
+    _assign_in_haste(instance, flows[:sites, :clients], waiting)
+    return flows[:sites, :clients], not waiting.any()
+
+
+def _assign_in_haste(instance: Instance, flows: np.ndarray, waiting: np.ndarray) -> None:
+    """With no time left, each waiting client goes whole to the site that looks cheapest."""
+    is_open = flows.any(axis=1) | instance.required
+    per_unit, smallest = (instance.server_cost / instance.capacity).min(axis=1), instance.server_cost.min(axis=1)
     for client in np.flatnonzero(waiting):
-        to_open = np.where(is_open, cost[:, client], np.inf)
-        site = (to_open if to_open.min() < np.inf else cost[:, client]).argmin()
+        servers = waiting[client] * per_unit
+        servers = np.where(is_open, servers, np.maximum(servers, smallest) + instance.opening_cost)
+        site = (servers + waiting[client] * instance.route_cost[:, client]).argmin()
         flows[site, client] += waiting[client]
         is_open[site] = True
-    return flows[:sites, :clients], not waiting.any()

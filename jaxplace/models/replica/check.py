@@ -12,6 +12,7 @@ from jaxplace.models.replica.problem import ReplicaProblem
 from jaxplace.models.result import Answer, Assignment, Check
 
 TOLERANCE = 2e-13  # relative: sums of decimal delays are not exact in binary
+MAX_WALKS = 2**15
 
 
 class Walk(NamedTuple):
@@ -122,7 +123,7 @@ class Walker:
         """
         problem, settings = self.problem, self.problem.settings
         client, site, limit = flow["client"], flow["site"], problem.bound * (1 + TOLERANCE)
-        walks = [Walk(settings.processing_time, 0.0)]
+        sure, choices = np.array([settings.processing_time, 0.0]), np.zeros((1, 2))  # delay and cost
         for name, ends, timed, bandwidth in (
             ("request", [client, site], not problem.one_way, settings.request_bandwidth),
             ("reply", [site, client], True, settings.reply_bandwidth),
@@ -134,13 +135,18 @@ class Walker:
                 if step not in self.links:
                     return f"has a {name} path that needs a link from {step[0]} to {step[1]}, and there is none"
                 links = [min(self.links[step])] if settings.routing == "min_delay" else self.links[step]
-                longer = sorted(
-                    Walk(walk.delay + timed * link.delay, walk.cost + bandwidth * link.cost)
-                    for walk in walks
-                    for link in links
-                )
-                walks = longer[:1]
-                for walk in longer:
-                    if walk.cost < walks[-1].cost and walk.delay <= limit:
-                        walks.append(walk)
-        return walks[-1]
+                steps = np.array(links) * [timed, bandwidth]
+                if len(steps) == 1:
+                    sure += steps[0]
+                else:
+                    choices = _worth_keeping((choices[:, None] + steps[None]).reshape(-1, 2), limit - sure[0])
+        return Walk(*_worth_keeping(sure + choices, limit)[-1].tolist())
+
+
+def _worth_keeping(walks: np.ndarray, limit: float) -> np.ndarray:
+    """Of [walk, (delay, cost)]: the quickest, then each within the limit that is cheaper than all quicker ones."""
+    walks = walks[np.lexsort(walks.T[::-1])]
+    cheaper = walks[1:, 1] < np.minimum.accumulate(walks[:-1, 1])
+    walks = walks[np.r_[True, cheaper & (walks[1:, 0] <= limit)]]
+    # A long chain of parallel links has too many; those that stay are still real walks.
+    return walks[np.linspace(0, len(walks) - 1, min(len(walks), MAX_WALKS)).round().astype(int)]

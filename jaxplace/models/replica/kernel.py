@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 
 from jaxplace.models.replica.arcs import Arcs
+from jaxplace.search.devices import ONE_THREAD
 
 
 class Rule(NamedTuple):
@@ -138,7 +139,7 @@ def _round(search: Search, arcs: Arcs, rule: Rule) -> Search:
     )
 
 
-@jax.jit(donate_argnums=0)
+@jax.jit(donate_argnums=0, compiler_options=ONE_THREAD)
 def advance(search: Search, arcs: Arcs, rule: Rule, rounds: int) -> Search:
     """Runs until the search is done, a node has no room left, or `rounds` have passed. Arcs are in order of head."""
 
@@ -149,7 +150,7 @@ def advance(search: Search, arcs: Arcs, rule: Rule, rounds: int) -> Search:
     return lax.while_loop(going, lambda carry: (_round(carry[0], arcs, rule), carry[1] + 1), (search, 0))[0]
 
 
-@jax.jit
+@jax.jit(compiler_options=ONE_THREAD)
 def join(request: Labels, reply: Labels, weights: Any, budget: float) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Equation (6): the cheapest round trip within `budget`, and its two labels, each [node, site].
 

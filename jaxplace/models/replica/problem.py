@@ -14,6 +14,7 @@ from jaxplace.schema import NodeValues, Table
 
 MAX_PAIRS = 10_000_000  # nodes × candidate sites
 MAX_ARCS = 1_000_000
+MAX_MEASURE = 1e18  # of a link's delay or cost, and of a bandwidth
 MAX_LOAD = 10**14  # float64 holds sums of such loads exactly
 
 Amount = Annotated[float, Field(ge=0, strict=True)]
@@ -45,8 +46,8 @@ class Settings(Table):
     max_round_trip: Amount | None = None
     max_one_way: Amount | None = None
     processing_time: Amount = 0.0
-    request_bandwidth: Amount = 1.0
-    reply_bandwidth: Amount = 1.0
+    request_bandwidth: Amount = Field(1.0, le=MAX_MEASURE)
+    reply_bandwidth: Amount = Field(1.0, le=MAX_MEASURE)
     link_cost: Annotated[str | float | None, PlainValidator(_name_or_amount)] = None
     routing: Literal["min_cost", "min_delay"] = "min_cost"
 
@@ -78,6 +79,9 @@ class ReplicaProblem(Problem):
         if self.demand.sum() > MAX_LOAD:
             raise InputError(f"the total of {self.demand.sum():g} is over the limit of {MAX_LOAD:g}", "nodes.demand")
         self.arcs, notes = read_arcs(self.network, self.settings.link_cost)
+        for name, values in (("delay", self.arcs.delay), ("cost", self.arcs.cost)):
+            if values.max(initial=0) > MAX_MEASURE:
+                raise InputError(f"a link's {name} of {values.max():g} is over the limit of {MAX_MEASURE:g}", "network")
         if notes:
             self.network = replace(self.network, notes=tuple(dict.fromkeys([*self.network.notes, *notes])))
         self.catalogue = self._read_catalogue()

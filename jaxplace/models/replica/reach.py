@@ -1,5 +1,6 @@
 """Who can be served at all: each client's quickest site, by plain shortest paths."""
 
+import sys
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -16,7 +17,7 @@ ROUNDING = 1e-13  # so that 0.1 + 0.2 is within a bound of 0.3
 
 def budget(problem: ReplicaProblem, bound: float) -> float:
     """The delay that a bound leaves for the links."""
-    return bound * (1 + ROUNDING) - problem.settings.processing_time
+    return min(bound * (1 + ROUNDING), sys.float_info.max) - problem.settings.processing_time
 
 
 class Reach:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxplace.models.replica.prices import Steps
+from jaxplace.search.devices import ONE_THREAD
 
 MOMENTUM = 0.7
 MOST_STEPS = 25
@@ -49,7 +50,7 @@ def _load_ahead(gain: jax.Array, demand: jax.Array) -> jax.Array:
         preferred = (gain[other][None] > gain) | ((gain[other][None] == gain) & (other < place))
         return ahead + jnp.where(preferred, demand[other][None], 0)
 
-    return lax.fori_loop(0, len(gain), add, jnp.zeros_like(gain), unroll=4)
+    return lax.fori_loop(0, len(gain), add, jnp.zeros_like(gain))
 
 
 def _picks(offer: jax.Array, market: Market, prices: Steps) -> tuple[Picks, jax.Array, jax.Array]:
@@ -66,7 +67,7 @@ def _picks(offer: jax.Array, market: Market, prices: Steps) -> tuple[Picks, jax.
     def earn(place: Any, net: jax.Array) -> jax.Array:
         return net - gain[place][None] * jnp.clip(capacity - ahead[place][None], 0, demand[place][None])
 
-    net = lax.fori_loop(0, len(gain), earn, price, unroll=4)
+    net = lax.fori_loop(0, len(gain), earn, price)
     if_open = net.min(axis=0)
     opens = (if_open < 0) | market.required
     bought = jnp.where(opens, jnp.where(net == if_open[None], capacity, jnp.inf).min(axis=0), 0)
@@ -75,7 +76,7 @@ def _picks(offer: jax.Array, market: Market, prices: Steps) -> tuple[Picks, jax.
     return Picks(bound, jnp.concatenate(bulk), net), bought, jnp.clip(bought[None] - ahead, 0, demand)
 
 
-@jax.jit
+@jax.jit(compiler_options=ONE_THREAD)
 def ascend(
     state: Ascent, market: Market, prices: Steps, rate: float, scale: float, steps: int
 ) -> tuple[Ascent, Picks, jax.Array]:

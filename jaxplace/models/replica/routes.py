@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from jaxplace.models.replica import kernel
 from jaxplace.models.replica.arcs import Arcs
 from jaxplace.models.replica.kernel import Labels, Rule, padded
 from jaxplace.models.replica.reach import Reach, budget
-from jaxplace.search.devices import usable_cores
+from jaxplace.search.devices import local_devices, usable_cores
 from jaxplace.search.run import Run
 
 BATCH = 16  # sites
@@ -125,10 +126,10 @@ def find_routes(reach: Reach, run: Run, epsilon: float = 0.0, bounds: Sequence[f
     found = [Routes(reach) for _ in budgets]
     request, reply = _directions(reach, epsilon)
     weights = np.array([not problem.one_way, problem.settings.request_bandwidth, problem.settings.reply_bandwidth])
-    device, failures = jax.config.jax_default_device, []
+    device, failed = local_devices()[0], threading.Event()
 
     def stop() -> bool:
-        return bool(failures) or run.remaining <= (1 - TIME_SHARE) * (run.time_limit or 0)
+        return failed.is_set() or run.remaining <= (1 - TIME_SHARE) * (run.time_limit or 0)
 
     def route(batch: int) -> None:
         rows = slice(batch * BATCH, (batch + 1) * BATCH)
@@ -152,10 +153,10 @@ def find_routes(reach: Reach, run: Run, epsilon: float = 0.0, bounds: Sequence[f
         try:
             for _ in pool.map(route, range(-(-len(reach.sites) // BATCH))):
                 run.report()
-        except BaseException as failure:
-            failures.append(failure)
+        except BaseException:
+            failed.set()
             raise
     for routes, most in zip(found, budgets, strict=True):
         for client in np.flatnonzero(np.isinf(routes.cost).all(axis=0) & (reach.delay <= most)):
-            routes.cost[reach.nearest[client], client] = reach.cost(client)
+            routes.cost[reach.nearest[client], client] = reach.cost(int(client))
     return found
