@@ -12,7 +12,9 @@ from typing import Any
 from jaxplace.errors import InputError, suggest
 
 KINDS = ("cpu", "gpu", "tpu")
-ONE_THREAD = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}  # compiler options of a top-level jit
+# Compiler options for a top-level jit on a CPU.
+ONE_THREAD: dict[str, Any] = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+WIDE_VECTORS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}  # where the processor has them
 _INSTALL = {
     "cpu": "add cpu to JAX_PLATFORMS",
     "gpu": "on a machine with an NVIDIA card, install jaxplace[cuda]",
@@ -112,5 +114,5 @@ def _sharded(function: Callable[..., Any], devices: tuple[Any, ...], threads: bo
         specs = (rows, *[jax.P()] * len(shared))
         return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False)(batch, *shared)
 
-    options = None if threads or devices[0].platform != "cpu" else ONE_THREAD
+    options = WIDE_VECTORS | ({} if threads else ONE_THREAD) if devices[0].platform == "cpu" else None
     return jax.jit(over_devices, out_shardings=jax.NamedSharding(mesh, rows), compiler_options=options)

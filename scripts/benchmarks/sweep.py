@@ -96,8 +96,8 @@ def cluster() -> str:
     ]
     return (
         "### A sweep on Dask\n\n"
-        "The same study with fewer seeds, here and on two Dask workers on the same machine, one of which is killed "
-        "a quarter of the way through. A run agrees if its row (but for `seconds`), placement and history are equal.\n\n"
+        "The same study with 8 seeds, here and on two Dask workers on the same machine, one of which is killed a "
+        "quarter of the way through. A run agrees if its row (but for `seconds`), placement and history are equal.\n\n"
         + markdown_table(["where", "runs", "runs that agree", "seconds"], rows)
     )
 

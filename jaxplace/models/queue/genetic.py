@@ -139,7 +139,7 @@ def _scales(problem: QueueProblem, size: int, pressure: float) -> dict[str, Any]
         "density": (servers / len(sites)) ** (1 - np.linspace(0, 1, size) ** 4),
         "appeal": appeal,
         "penalty": (1 + 2 * pressure) * strictness * server * servers / demand,
-        "site_overload": SITE_OVERLOAD * demand / servers,
+        "site_overload": round(SITE_OVERLOAD * demand / servers),
     }
 
 
@@ -153,7 +153,7 @@ def _operators(data: Data) -> Operators:
 
     def fitness(placed: jax.Array) -> Scored:
         cost, overload = kernel.site_scores(tables, placed)
-        burden = jnp.where(overload > 0, overload.astype(jnp.float32) + data.site_overload, 0)
+        burden = jnp.where(overload > 0, _plus(overload, data.site_overload), 0)
         cost, feasible, violation = kernel.totals(tables, placed, kernel.SiteScores(cost, burden))
         return Scored(cost + data.penalty * violation, jnp.where(feasible, cost, jnp.inf))
 
@@ -173,3 +173,11 @@ def _operators(data: Data) -> Operators:
     else:
         crossover = partial(breeding.graft_ball, ranks=data.land.ranks)
     return Operators(start, fitness, mutate, crossover, partial(operators.crowding, pressure=data.pressure), keep_rules)
+
+
+def _plus(overload: jax.Array, extra: jax.Array) -> jax.Array:
+    """Adds without leaving the overload's narrow type, which is quicker, and without wrapping round."""
+    if overload.dtype.kind == "u":
+        extra = jnp.minimum(extra, float(np.iinfo(overload.dtype).max // 2)).astype(overload.dtype)
+        overload = jnp.minimum(overload, ~extra)
+    return overload + extra
