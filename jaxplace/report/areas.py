@@ -34,8 +34,8 @@ class Areas:
         demand = np.zeros(len(nodes))
         if placed.problem.model == "wan" and len(ends):  # its demand is by server, and the assignments add it up
             np.add.at(demand, ends[:, 0], [each.load for each in check.assignments])
-        else:
-            demand[network.clients] = placed.problem.demand
+        else:  # a queue problem has a row of demands for each scenario
+            demand[network.clients] = getattr(placed.problem, "demands", placed.problem.demand[None]).max(axis=0)
         owner = np.full(len(nodes), NOBODY)
         owner[pairs[:, 0]] = pairs[:, 1]
         owner[np.bincount(pairs[:, 0], minlength=len(nodes)) > 1] = SHARED

@@ -17,7 +17,11 @@ def printable(text: str) -> str:
 
 def heading(key: str) -> str:
     """A key in words. A dotted key of a problem file stays as it is typed."""
-    return printable(key if "." in key else key.replace("late_probability", "P(late)").replace("_", " "))
+    name, bracket, rest = key.partition("[")
+    if "." in name:
+        return printable(key)
+    words = name.replace("late_probability", "P(late)").replace("_", " ")
+    return printable(f"{words} [{rest}" if bracket else words)
 
 
 def number(value: float, digits: int = 6) -> str:

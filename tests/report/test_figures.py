@@ -120,3 +120,8 @@ def test_a_line_across_the_antimeridian_runs_off_both_edges(result_of):
     problem = ProxyProblem(Network.from_places(["west", "east"], [10, 30], [170, -170]), demand={"east": 1}, sites=1)
     segments = lines(drawn(result_of("proxy", ["west"]), problem)["placement"])[-1].get_segments()
     assert [segment[:, 0].tolist() for segment in segments] == [[-170, -190], [190, 170]]
+
+
+def test_cells_show_their_peak_over_the_scenarios(result_of):
+    problem = QueueProblem(Network.from_grid(1, 2), scenarios=[[[3, 9]], [[7, 2]]], **QUEUE)
+    assert [text.get_text() for text in drawn(result_of("queue", ["r1c1"]), problem)["placement"].texts] == ["7", "9"]
