@@ -125,7 +125,7 @@ HEAVY = {"replies": {"a": 90}, "requests": 0, "connection_cost": [7, 2, 2, 2]}
             {"server": HEAVY, "connection_budget": 5},
             "connection_budget = 5 is too small: even on the largest .* takes 7",
         ),
-        ({"capacity_budget": 3}, "capacity_budget = 3 is too small: the cheapest leases cost 4"),
+        ({"capacity_budget": 3}, "capacity_budget = 3 is too small: carrying the traffic takes 4"),
         ({"traffic": [["a", "b", 35]], "capacity_budget": 5}, "capacity_budget = 5 is too small: .* takes 6"),
         ({"traffic": [["a", "b", 80]]}, "no budget is enough"),
     ],

@@ -22,9 +22,12 @@ def polish(router: Router) -> None:
         return
     _, designs, lane = router.best
     designs = pick(designs, designs, np.full(router.lanes, lane))
-    for _ in range(int(np.clip(POLISH_CELLS // (50 * router.step_cells), 2, 60))):
-        designs = router.route(designs, 50)
-        if router.run.over or designs.routing.bound[0] >= designs.routing.delay[0] * (1 - POLISH_GAP):
+    steps = min(50, router.steps_per_call)
+    for _ in range(0, int(np.clip(POLISH_CELLS // router.step_cells, 100, 3000)), steps):
+        designs = router.route(designs, steps)
+        if designs.routing.bound[0] >= designs.routing.delay[0] * (1 - POLISH_GAP):
+            break
+        if router.run.remaining <= 0.04 * (router.run.time_limit or 0):  # the answer has yet to be checked
             break
 
 
@@ -67,7 +70,7 @@ def _conserved(problem: WanProblem, flow: np.ndarray) -> np.ndarray:
     share = rate / np.bincount(tail, rate)[tail]
     onward = sparse.csc_array((share, (head, tail)), shape=(demand.size, demand.size))
     passing = spsolve(sparse.eye_array(demand.size, format="csc") - onward, demand.ravel())
-    flows = np.zeros(flow.T.shape)
+    flows: np.ndarray = np.zeros(flow.T.shape)
     flows[commodity, arc] = share * passing[tail].clip(0)
     flows = flows.reshape(len(demand), 2, -1)
     flows -= flows.min(axis=1, keepdims=True)  # going to and fro helps nobody

@@ -36,7 +36,7 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
     designs = first_designs(router, scatter(router, space, random))
     if (warm := warm_design(router, space)) is not None:
         designs = pick(designs, warm, np.arange(router.lanes) + router.lanes * (np.arange(router.lanes) < 2))
-    designs = anneal(router, designs, space, random, rounds, (0.93 if router.best else 0.6) * run.remaining)
+    designs = anneal(router, designs, space, random, rounds, (0.9 if router.best else 0.6) * run.remaining)
     if router.best is None:
         failure = diagnose(space, run, router)
         if failure.proven:

@@ -62,7 +62,7 @@ def check(problem: WanProblem, answer: Answer) -> Check:
 
     wanted, flows = _commodities(problem, placed), _flows(problem, design)
     known = len(faults)
-    intake = {key: _intake(problem, key, flows[key], *wanted[key], faults) for key in wanted}
+    intake = {key: _intake(problem, key, flows[key], rates, roots, faults) for key, (rates, roots) in wanted.items()}
     load = np.array([[link.flow for link in design.links], [link.reverse_flow for link in design.links]])
     for link in np.flatnonzero((abs(load - sum(flows.values())) > TOLERANCE * problem.offered).any(axis=0)):
         faults.append(f"the flows of {problem.link_name(link)} are not the sums of its routes")
@@ -103,7 +103,7 @@ def _replicas(problem: WanProblem, design: _Design, sites: list[str], faults: li
             faults.append(f"{name} has replicas on nodes that are not its candidates: {listing(barred)}")
     if set(sites) != {node for nodes in design.replicas.values() for node in nodes}:
         faults.append("the sites are not the nodes that hold replicas")
-    faults += problem.rule_faults(placed.any(axis=0)[problem.network.sites])
+    faults += problem.rule_faults(placed[:, problem.network.sites].sum(axis=0) > 0)
     return placed
 
 

@@ -44,7 +44,7 @@ def vary(router: Router, designs: Designs, space: Placements, random: np.random.
     if not moving:
         return with_options(designs, varied)
 
-    moved = space.moved(designs.placements, random, greed=random.random(lanes) < 0.5)
+    moved = space.moved(designs.placements, random, greed=random.choice([False, True], lanes))
     placements = np.where(doing("move", "move and equip")[:, None], moved, designs.placements)
     # The largest capacities around a new replica draw the traffic that it could serve.
     beside = (placements & ~designs.placements).any(axis=1)[:, problem.ends].any(axis=1)

@@ -127,7 +127,7 @@ class WanProblem(Problem):
             if listed[between].any():
                 raise InputError(f"the link {entry.source} – {entry.target} is listed twice", place)
             listed |= between
-            for link in np.flatnonzero(between):
+            for link in np.flatnonzero(between).tolist():
                 lists[link] = _pairs(entry.capacities)
         factors = np.nan_to_num(links.columns.get("lease_factor", np.ones(len(lists))), nan=1.0, posinf=-1.0)
         offers = []
@@ -145,7 +145,7 @@ class WanProblem(Problem):
             offers.append([(size * count, cost * count * factor) for size, cost in pairs for count in counts])
         return offers
 
-    def link_name(self, link: int) -> str:
+    def link_name(self, link: int | np.integer) -> str:
         return " – ".join(self.names[node] for node in self.ends[:, link])
 
 

@@ -41,6 +41,7 @@ class Router:
         self.lanes = 128 if cells <= 200 else 32 if cells <= 1_000 else 16 if cells <= 20_000 else 8
         self._route = _route_threaded if cells > THREADED_CELLS else _route_alone
         self.step_cells = problem.routing_cells * self.lanes
+        self.steps_per_call = max(1, CELLS_PER_CALL // self.step_cells)
         self.best: Best | None = None
         self.fraction = 0.0
         self.noting = True  # whether the designs that are routed may become the best
@@ -55,7 +56,7 @@ class Router:
     def route(self, designs: Designs, steps: int) -> Designs:
         """Improves the flows by `steps` steps, or by one at least if the run is over."""
         capacity = (self.problem.capacity(designs.options) / self.problem.offered).astype(np.float32)
-        routing, most = designs.routing, max(1, CELLS_PER_CALL // self.step_cells)
+        routing, most = designs.routing, self.steps_per_call
         for taken in range(0, steps, most):
             count = 1 if self.run.over else min(most, steps - taken)
             routing = self._route(self.graph, designs.placements, capacity, routing, count)

@@ -1,6 +1,7 @@
 """Why there is no answer: which budget is too small, and the least that it would have to be."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -32,10 +33,9 @@ def plain_obstacle(space: Placements, run: Run) -> Answer | None:
     if (least := problem.lease_costs[:, 0].sum()) > problem.capacity_limit:
         need = f"the cheapest leases cost {least:.12g}"
         if not causes and _size(problem) <= MAX_SEARCHED and (fuller := diagnose(space, run)).proven:
-            if "capacity_budget" in fuller.reason:
-                need += f", and{fuller.reason.partition(':')[2]}"
-            else:
-                causes.append(fuller.reason)
+            if fuller.reason.startswith("capacity_budget"):
+                return fuller
+            causes.append(fuller.reason)
         causes.append(_too_small(problem, "capacity_budget", need))
     return Answer(None, proven=True, reason="; ".join(causes)) if causes else None
 
@@ -73,7 +73,9 @@ def diagnose(space: Placements, run: Run, router: Router | None = None, proven: 
         placed, leased = np.split(found.values, np.cumsum([problem.allowed.size, problem.capacities.size]))[:2]
         options = np.minimum(leased.reshape(problem.capacities.shape).argmax(axis=1), problem.option_counts - 1)
         router.route(router.start(placed.reshape(1, *problem.allowed.shape) > 0.5, options[None]), 1000)
-    return unexplained
+    if proven or not _bound(found) > 0:
+        return unexplained
+    return Answer(None, reason=f"{unexplained.reason}; of capacity_budget, {need(found)}")
 
 
 def _size(problem: WanProblem) -> int:
@@ -104,7 +106,7 @@ def _program(space: Placements, budget: str, limit: float, whole: bool) -> highs
     # No link needs to carry more than all of the traffic.
     room = one_each @ sparse.diags_array(np.minimum(problem.capacities.ravel() * (1 - FULL) / problem.offered, 1))
     load = sparse.hstack([eye(2 * links)] * (commodities - servers) + [opposite] * servers)
-    rows = [
+    rows: list[Any] = [
         ([None, None, kron(eye(commodities), leaving - leaving @ opposite), eye(demand.size)], demand, demand),
         ([-hosted, None, None, eye(demand.size)], -np.inf, destined),
         ([None, -sparse.vstack([room, room]), load, None], -np.inf, 0),
