@@ -50,12 +50,12 @@ def evolve_batch(
         seen.append(taken)
         if taken > first and last_improvement.max() >= first:
             chunk = np.asarray(state.history)[place][:, np.arange(first, taken) % LONGEST_CHUNK]
-            for history, objectives in zip(histories, chunk, strict=True):
-                before = np.minimum.accumulate(np.r_[history[-1][2] if history else np.inf, objectives[:-1]])
-                for offset in np.flatnonzero(objectives < before).tolist():
-                    history.append((round(run.elapsed, 4), first + offset, float(objectives[offset])))
-                    if report:
-                        report(float(objectives[offset]), None, fraction, first + offset)
+            known = [history[-1][2] if history else np.inf for history in histories]
+            best = np.minimum.accumulate(np.column_stack([known, chunk]), axis=1)
+            for search, offset in np.argwhere(best[:, 1:] < best[:, :-1]).tolist():
+                histories[search].append((round(run.elapsed, 4), first + offset, float(chunk[search, offset])))
+                if report:
+                    report(float(chunk[search, offset]), None, fraction, first + offset)
         run.report(fraction=fraction)
         return bool(np.asarray(state.stopped).all())
 

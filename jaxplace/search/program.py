@@ -40,6 +40,9 @@ class State(NamedTuple):
     history: jax.Array  # float32 [LONGEST_CHUNK], the best objective after each generation, modulo that length
 
 
+_state_shapes: dict[Any, State] = {}
+
+
 def knobs(plan: Plan, seed: int, by_clock: bool = False) -> Knobs:
     settings = plan.settings
     labels = settings if isinstance(settings, LabelSettings) else LabelSettings(mutation_step=1)
@@ -61,8 +64,10 @@ def knobs(plan: Plan, seed: int, by_clock: bool = False) -> Knobs:
 
 def blank(plan: Plan, runs: int) -> State:
     """The state of a batch before its first chunk, which fills it in."""
-    shapes = jax.eval_shape(partial(_first, plan.operators, plan.settings.population), plan.data, knobs(plan, 0))
-    state = jax.tree.map(lambda leaf: np.zeros((runs, *leaf.shape), leaf.dtype), shapes)
+    if plan.shape not in _state_shapes:
+        first = partial(_first, plan.operators, plan.settings.population)
+        _state_shapes[plan.shape] = jax.eval_shape(first, plan.data, knobs(plan, 0))
+    state = jax.tree.map(lambda leaf: np.zeros((runs, *leaf.shape), leaf.dtype), _state_shapes[plan.shape])
     state.generation[:] = -1
     return state
 

@@ -53,7 +53,8 @@ def _gather(client: Any, tasks: Iterable[Task], runs: int, device: str | None) -
         sent[future] = parcel
         arrivals.add(future)
 
-    # This waits for the first worker, which a batch system may still be starting.
+    if not client.nthreads():  # a batch system may still be starting them
+        warnings.warn("the scheduler has no workers yet; waiting for one", stacklevel=1)
     most = client.submit(_capacity, device, VERSION, pure=False).result()
     size = min(most, -(-runs // (PARCELS_PER_WORKER * max(1, len(client.nthreads())))))
     parcels, arrivals = _parcels(tasks, size), distributed.as_completed(loop=client.loop)

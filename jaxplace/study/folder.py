@@ -31,8 +31,8 @@ class Folder:
 
     def add(self, finished: list[tuple[int, Result]]) -> None:
         """Records runs so that they outlast a kill or a power cut."""
-        records: list[dict[str, Any]] = [{"run": run, "result": plain(result.to_dict())} for run, result in finished]
-        self._journal.write("".join(json.dumps(record, separators=(",", ":")) + "\n" for record in records).encode())
+        records: list[dict[str, Any]] = [{"run": run, "result": result.to_dict()} for run, result in finished]
+        self._journal.write("".join(map(_line, records)).encode())
         self._journal.flush()
         os.fsync(self._journal.fileno())
         self.rows |= {record["run"]: results.row(self.study, record) for record in records}
@@ -43,6 +43,13 @@ class Folder:
         began, columns = time.monotonic(), ["run", *self.study.columns, "seed", *MEASURES]
         write_csv(self.path / TABLE, (self.rows[run] for run in sorted(self.rows)), columns)
         self._table_due = time.monotonic() + max(TABLE_SECONDS, 50 * (time.monotonic() - began))
+
+
+def _line(record: dict[str, Any]) -> str:
+    try:
+        return json.dumps(record, separators=(",", ":"), allow_nan=False) + "\n"
+    except (TypeError, ValueError):  # walking every value is too slow to do for all
+        return json.dumps(plain(record), separators=(",", ":")) + "\n"
 
 
 def settled(rows: dict[int, dict[str, Any]]) -> set[int]:
