@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jaxplace.network.names import counted as counted
+
 # Control codes, line separators, lone surrogates, and the marks that reorder the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -52,10 +54,6 @@ def numeric_columns(rows: Sequence[Sequence[Any]], count: int) -> list[bool]:
         any(isinstance(row[column], numbers.Real) and not isinstance(row[column], bool) for row in rows)
         for column in range(count)
     ]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def tabulate(records: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[Any]]]:
