@@ -1,6 +1,5 @@
 """Simulated annealing with overload as a penalty: several chains, each with many local moves at once."""
 
-import os
 from typing import NamedTuple
 
 import jax
@@ -10,7 +9,7 @@ import optax
 from jax import lax
 from pydantic import Field
 
-from jaxplace.models.queue import chains, greedy, kernel, verdict
+from jaxplace.models.queue import chains, dejavu, greedy, kernel, verdict
 from jaxplace.models.queue.chains import Chain, Climate
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.regions import Tilings, tilings
@@ -21,7 +20,10 @@ from jaxplace.search.driver import MAX_STEPS, Chunk, drive
 from jaxplace.search.fusion import stored
 from jaxplace.search.run import Run
 
-P = dict(hot=.2, cold=.05, client=8, site=.8, growth=1.02, decay=.99) | eval(os.environ.get("P", "{}"))
+# Temperatures and penalties are in units of a typical server's cost, or of that cost for each of its clients.
+HOT, COLD = 0.2, 0.05
+PER_CLIENT, PER_SITE = 5.0, 0.5
+GROWTH, DECAY = 1.02, 0.99
 FREEZING, FROZEN = 0.95, 0.98  # the phases between which the temperature falls to zero, to mend the last overloads
 SHORTEST_CYCLE, CYCLE_PER_SITE = 1000, 40  # steps
 BUDGET = 20_000_000  # sites × scenarios × steps of all chains, with no time limit
@@ -37,7 +39,6 @@ class Scale(NamedTuple):
     server: jax.Array  # the cost of a typical open site
     client: jax.Array  # that cost for each of its clients
     cycle: jax.Array  # steps from hot to frozen, after which a chain heats up again
-    p: dict
 
 
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
@@ -48,8 +49,11 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
 
 
 def place(problem: QueueProblem, settings: Settings, run: Run) -> tuple[np.ndarray, float]:
-    """The best placement found from a greedy start, and its violation."""
-    return improve(problem, *greedy.place(problem, greedy.ORDERS, run.phase(0.5)), settings, run)
+    """The best placement found, and its violation."""
+    if problem.network.grid and len(problem.sites) > greedy.MANY_ORDERS_UP_TO:
+        start = greedy.starting_placement(problem, run, dejavu.joined(problem, run.phase(0.5)))
+        return improve(problem, start, np.inf, settings, run)
+    return improve(problem, *greedy.place(problem, None, run.phase(0.5)), settings, run)
 
 
 def improve(
@@ -65,7 +69,6 @@ def improve(
     def observe(state: Chain, taken: int, fraction: float) -> None:
         costs = np.where(np.asarray(state.best_violation) == 0, state.best_cost, np.inf)
         run.report(costs.min(), fraction=fraction, step=taken)
-        run.debug = costs, taken, state
 
     state = drive(
         lambda state, chunk: spread(state, tables, regions, scale, chunk),
@@ -120,7 +123,7 @@ def scale_of(problem: QueueProblem, start: np.ndarray) -> Scale:
     typical = next((cost[some] for some in (start & free & (cost > 0), free & (cost > 0)) if some.any()), np.ones(1))
     server = np.exp(np.log(typical).mean())
     client = server * max(start.sum(), 1) / max(problem.demands.sum(1).mean(), 1)
-    return Scale(*np.float32([server, client, max(SHORTEST_CYCLE, CYCLE_PER_SITE * free.sum())]), {k: np.float32(v) for k, v in P.items()})
+    return Scale(*np.float32([server, client, max(SHORTEST_CYCLE, CYCLE_PER_SITE * free.sum())]))
 
 
 def advance(state: Chain, tables: kernel.Tables, regions: Tilings, scale: Scale, chunk: Chunk) -> Chain:
@@ -144,15 +147,15 @@ def advance(state: Chain, tables: kernel.Tables, regions: Tilings, scale: Scale,
 def _climate(chain: Chain, scale: Scale) -> Climate:
     # No one setting suits every rugged little problem, so cycles after the first draw their own.
     heat, strictness = randomness.uniform(randomness.derive(chain.key, chain.cycle, 0), (2,))
-    hot = scale.p["hot"] * jnp.where(chain.cycle > 0, 4**heat, 1)
-    strictness = jnp.where(chain.cycle > 0, 3 ** (strictness - 0.6), 1)
-    cooled = optax.linear_schedule(jnp.log(hot), jnp.log(scale.p["cold"]), 1)(chain.phase)
+    hot = HOT * jnp.where(chain.cycle > 0, 4**heat, 1)
+    strictness = jnp.where(chain.cycle > 0, 3 ** (strictness - 0.15), 1)
+    cooled = optax.linear_schedule(jnp.log(hot), jnp.log(COLD), 1)(chain.phase)
     frozen = optax.linear_schedule(0.0, 1.0, 1)((chain.phase - FREEZING) / (FROZEN - FREEZING))
     return Climate(
         temperature=scale.server * jnp.exp(cooled) * (1 - frozen),
         slack=-1e-5 * scale.server * frozen,
-        per_client=scale.client * scale.p["client"] * strictness,
-        per_site=scale.server * scale.p["site"] * strictness,
-        growth=scale.p["growth"] + 0.2 * frozen,
-        decay=scale.p["decay"] ** (1 - frozen),
+        per_client=scale.client * PER_CLIENT * strictness,
+        per_site=scale.server * PER_SITE * strictness,
+        growth=GROWTH + 0.2 * frozen,
+        decay=DECAY ** (1 - frozen),
     )

@@ -1,6 +1,5 @@
 """One step of an annealing chain: every lane tries a move in every region, and each region takes one of its lanes."""
 
-import os
 from typing import NamedTuple
 
 import chex
@@ -16,7 +15,6 @@ from jaxplace.search.fusion import stored
 
 # Lanes by how many sites they close and open. The first changes nothing, and so scores the chain as it stands.
 MOVES = {(0, 0): 1, (1, 0): 6, (0, 1): 6, (1, 1): 27, (2, 1): 8, (1, 2): 4, (2, 2): 12}
-MOVES = eval(os.environ.get("MOVES", "MOVES"))
 CLOSES, OPENS = np.repeat(list(MOVES), list(MOVES.values()), axis=0).T
 LANES = len(CLOSES)
 
@@ -78,7 +76,9 @@ def _remember(chain: Chain, costs: jax.Array, overload: jax.Array, climate: Clim
     """Keeps the chain's placement if it is its best, and weighs its overloaded sites more."""
     cost = costs.sum().astype(jnp.float32)
     violation = jnp.maximum(overload.sum(dtype=jnp.float32), ~chain.placed.any())
-    better = stored((violation < chain.best_violation) | ((violation == chain.best_violation) & (cost < chain.best_cost)))
+    better = stored(
+        (violation < chain.best_violation) | ((violation == chain.best_violation) & (cost < chain.best_cost))
+    )
     return chain._replace(
         weight=jnp.clip(chain.weight * jnp.where(overload > 0, climate.growth, climate.decay), 1, 1e12),
         best=jnp.where(better, chain.placed, chain.best),

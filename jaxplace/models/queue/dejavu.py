@@ -59,13 +59,18 @@ def place(problem: QueueProblem, transposed: bool, run: Run) -> tuple[np.ndarray
     return placement, violation
 
 
+def joined(problem: QueueProblem, run: Run) -> np.ndarray:
+    """Bool [site] after the first three steps, whose work is linear in the cells. It may be infeasible."""
+    return join_best(replace(kernel.host_tables(problem), operating=None), problem.cost, run).ravel()
+
+
 def stages(problem: QueueProblem, cells: np.ndarray, run: Run) -> Stages:
     """Runs the six steps on the grid whose site numbers are `cells` [row, column]."""
     host = regrid(replace(kernel.host_tables(problem), operating=None), cells)
     cost, demand = problem.cost[cells].ravel(), problem.demands.max(0)[cells]
-    joined = join_best(host, cost, run)
+    parts = join_best(host, cost, run)
 
-    tables, appended, unfinished = jax.device_put(host), joined.astype(np.uint8), True
+    tables, appended, unfinished = jax.device_put(host), parts.astype(np.uint8), True
     heaviest = jax.device_put(np.unique(demand, return_inverse=True)[1].reshape(cells.shape).astype(np.int32))
     while unfinished and not run.over:
         rounds = np.int32(max(1, ROUND_CELLS // cells.size))
@@ -75,7 +80,7 @@ def stages(problem: QueueProblem, cells: np.ndarray, run: Run) -> Stages:
     removable = np.flatnonzero(appended.ravel() & (host.forbidden == kernel.FREE))[::-1]
     order = removable[np.argsort(ratio[removable], kind="stable")]
     unplugged, _, violation = descend(tables, appended.reshape(-1, 1), order[:, None], run)
-    return Stages(joined, appended > 0, unplugged.reshape(cells.shape) > 0, float(violation[0]))
+    return Stages(parts, appended > 0, unplugged.reshape(cells.shape) > 0, float(violation[0]))
 
 
 @jax.jit

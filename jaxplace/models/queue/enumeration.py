@@ -38,14 +38,21 @@ def search(problem: QueueProblem, run: Run) -> Answer:
     with jax.enable_x64():
         host = kernel.host_tables(problem)
         tables = jax.device_put(host)
-        start = jax.device_put((np.full(LANES, np.inf, np.float32), np.full(LANES, np.inf), np.full(LANES, -1, np.int32)))
+        start = jax.device_put(
+            (np.full(LANES, np.inf, np.float32), np.full(LANES, np.inf), np.full(LANES, -1, np.int32))
+        )
         best = drive(
-            lambda best, chunk: scan(tables, digits, best, chunk), start, run, steps=steps, observe=observe, identity=host
+            lambda best, chunk: scan(tables, digits, best, chunk),
+            start,
+            run,
+            steps=steps,
+            observe=observe,
+            identity=host,
         )
         violation, cost, number = jax.device_get(best)
     lane = np.lexsort((number, cost, violation))[0]
     placement = (number[lane] & digits > 0) | problem.required
-    reason = "every placement was scored" if done == steps else "the time limit was reached"
+    reason = "every placement was scored" if done == steps else verdict.stop_reason(run)
     return verdict.answer(problem, placement, violation[lane] == 0, reason, proven=done == steps)
 
 

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from jaxplace.models.queue.program import Program
 
 QUICK_ENUMERATION = 1e9
-WARM_UP_STEPS = 10_000
+WARM_UP_STEPS_PER_SITE, MOST_WARM_UP_STEPS = 40, 10_000
+STRATEGIES = ["core", "default_lp", "no_lp", "max_lp", "quick_restart_no_lp"]
 PROOF_TOLERANCE = 1e-9  # relative; covers the rounding down of costs that no power of ten makes whole
 
 
@@ -45,7 +46,12 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     from jaxplace.models.queue.program import Program
 
     program = Program(problem)
-    placement, violation = anneal.place(problem, anneal.Settings(chains=2, steps=WARM_UP_STEPS), run.phase(0.3))
+    steps = min(WARM_UP_STEPS_PER_SITE * len(problem.sites), MOST_WARM_UP_STEPS)
+    # A large problem would not finish so many steps in its share of a time limit, and must cool by the clock.
+    by_clock = run.time_limit is not None and len(problem.sites) * len(problem.demands) > 1000
+    placement, violation = anneal.place(
+        problem, anneal.Settings(chains=2, steps=None if by_clock else steps), run.phase(0.4)
+    )
     cost = check(problem, Answer(problem.site_names(placement))).objective if violation == 0 else math.inf
     run.report(cost)
     found, bound, finished = None, 0.0, False
@@ -53,10 +59,10 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
         found, bound, finished = search(program, placement if violation == 0 else None, settings, run)
     if found is not None and (better := check(problem, Answer(problem.site_names(found))).objective) < cost:
         placement, cost = found, better
-    bound = max(bound, problem.cost @ problem.required, problem.cost[problem.candidates].min())
+    bound = max(bound, _plain_bound(problem))
     feasible = math.isfinite(cost)
     proven = bound >= cost * (1 - PROOF_TOLERANCE) if feasible else finished
-    reason = "CP-SAT proved it" if proven else "the time limit was reached" if run.time_limit else "the budget is spent"
+    reason = "the bound proves it" if proven else verdict.stop_reason(run)
     answer = verdict.answer(problem, placement, feasible, reason, proven)
     return answer if answer.proven else Answer(answer.sites, lower_bound=bound, reason=answer.reason)
 
@@ -97,11 +103,23 @@ def _configure(parameters: Any, settings: Settings, run: Run) -> None:
     parameters.random_seed = int(run.seed) % 2**31
     parameters.catch_sigint_signal = False
     parameters.absolute_gap_limit = 0
-    parameters.linearization_level = 2
     if run.time_limit is None:
-        # One worker on a deterministic clock, so that the run repeats.
-        parameters.num_workers, parameters.max_deterministic_time = 1, settings.budget
+        parameters.max_deterministic_time = settings.budget
+    # Unsatisfiable cores are small and local here, so they raise the bound far sooner than the linear relaxation.
+    if run.time_limit is None or usable_cores() == 1:  # one worker, so that a budgeted run repeats
+        parameters.num_workers, parameters.optimize_with_core, parameters.linearization_level = 1, True, 0
     else:
-        parameters.num_workers, parameters.max_time_in_seconds = usable_cores(), run.remaining
-    import os
-    exec(os.environ.get("SAT", ""))
+        parameters.num_workers = usable_cores()
+        parameters.num_full_subsolvers = min(usable_cores(), len(STRATEGIES))
+        parameters.subsolvers.extend(STRATEGIES)
+
+
+def _plain_bound(problem: QueueProblem) -> float:
+    """The cost of enough capacity for everyone, if fractions of sites could be bought and distance did not matter."""
+    free = problem.candidates & ~problem.required
+    capacity = problem.capacity(np.arange(len(free)), np.full(len(free), problem.nearest))
+    needed = np.sort(problem.demands.sum(1))[problem.scenarios_needed - 1] - capacity @ problem.required
+    cost, capacity = problem.cost[free & (capacity > 0)], capacity[free & (capacity > 0)]
+    order = np.argsort(cost / capacity)
+    bought = np.clip((needed - np.cumsum(capacity[order])) / capacity[order] + 1, 0, 1)
+    return float(problem.cost @ problem.required + cost[order] @ bought)

@@ -42,7 +42,8 @@ def generate(seed: int, settings: Settings) -> dict[str, Any]:
     refuse_past(MAX_CELLS, settings.rows * settings.columns, "cells", 2000)
     factors = (1.0, 1.0, 1.0, *TARGETS[settings.targets])
     queue: dict[str, Any] = {
-        key: round(value * factor, 6) for key, value, factor in zip(KEYS, SERVICES[settings.service], factors, strict=True)
+        key: round(value * factor, 6)
+        for key, value, factor in zip(KEYS, SERVICES[settings.service], factors, strict=True)
     } | {"capacity_rule": settings.capacity_rule}
     capacity = int(QueueProblem(Network.from_grid(1, 1), **queue).capacity(0, 1.0))
 
@@ -57,7 +58,9 @@ def generate(seed: int, settings: Settings) -> dict[str, Any]:
         field = (field - field.mean()) / field.std()
     demand = np.minimum(np.round(settings.load * capacity * varied(field, settings.demand_variation)), capacity)
     cost = 3 * varied(random.normal(size=shape), settings.cost_variation)
-    cost = np.maximum(np.round(cost), 1).astype(int) if settings.costs == "discrete" else np.maximum(cost.round(2), 0.01)
+    cost = (
+        np.maximum(np.round(cost), 1).astype(int) if settings.costs == "discrete" else np.maximum(cost.round(2), 0.01)
+    )
     return {
         "model": "queue",
         "network": {"grid": list(shape)},

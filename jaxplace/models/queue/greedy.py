@@ -10,12 +10,12 @@ from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
-ORDERS = 32
+MANY_ORDERS_UP_TO = 2500  # sites; the work grows with their square
 MOST_PASSES = 4
 
 
 class Settings(Table):
-    orders: int = Field(ORDERS, ge=1, le=4096)
+    orders: int | None = Field(None, ge=1, le=4096)
 
 
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
@@ -25,8 +25,9 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     return verdict.answer(problem, placement, violation == 0, verdict.stop_reason(run, "the greedy passes ended"))
 
 
-def place(problem: QueueProblem, orders: int, run: Run) -> tuple[np.ndarray, float]:
+def place(problem: QueueProblem, orders: int | None, run: Run) -> tuple[np.ndarray, float]:
     """The best placement over all orders, and its violation."""
+    orders = orders or (32 if len(problem.sites) <= MANY_ORDERS_UP_TO else 1)
     free = np.flatnonzero(problem.candidates & ~problem.required)
     at_node = np.zeros(len(problem.network.names))
     at_node[problem.network.clients] = problem.demands.mean(0)

@@ -1,9 +1,8 @@
 """Scores whole populations of placements: cost, feasibility and amount of overload."""
 
-import weakref
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import chex
 import jax
@@ -12,11 +11,13 @@ import numpy as np
 from jax import lax
 
 from jaxplace.errors import refuse_past
+from jaxplace.models.population import Scorer
 from jaxplace.models.queue import neighbours
 from jaxplace.models.queue.lists import Lists, lists
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.stencil import Stencil, stencil
 from jaxplace.models.result import Scores
+from jaxplace.search import devices
 from jaxplace.search.fusion import stored
 
 MAX_UTILISATION_ENTRIES = 100_000_000
@@ -45,18 +46,6 @@ class Tables:
 class SiteScores(NamedTuple):
     cost: jax.Array  # float [site, lane]
     overload: jax.Array  # unsigned or float [site, lane]: clients over capacity, or unserved at a closed site
-
-
-_prepared: "weakref.WeakKeyDictionary[QueueProblem, Tables]" = weakref.WeakKeyDictionary()
-
-
-def tables(problem: QueueProblem) -> Tables:
-    """The problem's tables on the default device, made once."""
-    if problem not in _prepared:
-        # Under a caller's `jit`, the copy on the device would otherwise be a tracer.
-        with jax.ensure_compile_time_eval():
-            _prepared[problem] = jax.device_put(host_tables(problem))
-    return _prepared[problem]
 
 
 def host_tables(problem: QueueProblem) -> Tables:
@@ -138,30 +127,10 @@ def site_sum(values: jax.Array, add: Callable[[jax.Array, jax.Array], jax.Array]
 def lanes_for(tables: Tables) -> int:
     """Placements scored at once: on a CPU what fits the cache, elsewhere what fills the device."""
     size = len(tables.cost) * len(tables.counted)
-    if jax.default_backend() == "cpu":
+    if devices.local_devices()[0].platform == "cpu":
         return 128 if size <= 2048 else 64 if size <= 2**18 else 32
     return int(np.clip(2 ** int(np.log2(2**26 / size)), 32, 2**16))
 
 
-@jax.jit
-def score(tables: Tables, placements: jax.Array) -> Scores:
-    """Scores [batch, site] placements in chunks, so that memory does not grow with the batch."""
-    batch = len(placements)
-    lanes = min(lanes_for(tables), batch)
-
-    def add_chunk(chunk: jax.Array, scores: Scores) -> Scores:
-        # The last chunk is clamped to end with the batch, so nothing is padded or copied.
-        rows = lax.dynamic_slice_in_dim(placements, chunk * lanes, lanes)
-        new = totals(tables, (rows != 0).astype(jnp.uint8).T)
-        return jax.tree.map(lambda old, part: lax.dynamic_update_slice_in_dim(old, part, chunk * lanes, 0), scores, new)
-
-    empty = Scores(*(jnp.zeros(batch, kind) for kind in (tables.cost.dtype, bool, jnp.float32)))
-    return lax.fori_loop(0, -(-batch // lanes), add_chunk, empty) if batch else empty
-
-
-def evaluate(problem: QueueProblem, placements: Any) -> Scores:
-    """Scores [..., site] placements."""
-    if placements.ndim == 2:
-        return score(tables(problem), placements)
-    scores = score(tables(problem), placements.reshape(-1, placements.shape[-1]))
-    return Scores(*(each.reshape(placements.shape[:-1]) for each in scores))
+_scorer = Scorer(host_tables, lambda tables, placed: totals(tables, placed.astype(jnp.uint8)), lanes_for)
+tables, score, evaluate = _scorer.tables, _scorer.score, _scorer.evaluate

@@ -1,12 +1,14 @@
-"""The queue model as an integer program for CP-SAT.
+"""The queue model as a Boolean program for CP-SAT.
 
-Per client there is a variable for "my nearest servers are at this level", one for "k of them tie there", and one for
-each site that may serve it. Shares and loads follow from these, scenario by scenario.
+A client's sites fall into levels of equal distance. Per level there is a flag for "nothing nearer is open", and one for
+"and at most k are open here" for each k at which the client's share ceil(N/k) steps up. Any open site of the level then
+carries the steps whose flags are set, so no variable is needed for a pair of client and site. Closing a site can only
+set flags, so the solver sees loads rise long before a placement is complete.
 """
 
 from collections import defaultdict
-from itertools import groupby
-from typing import Any
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -16,11 +18,20 @@ from jaxplace.models.queue import neighbours
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.search.run import Run
 
-MAX_PAIRS = 1_000_000  # of client and site, times scenarios
+MAX_PAIRS = 2_000_000  # of client and site, times scenarios
 MAX_UTILISATIONS = 2_000_000
 
 total = cp_model.LinearExpr.sum
 weighted = cp_model.LinearExpr.weighted_sum
+
+
+class Arrival(NamedTuple):
+    """What one client would bring to one site, if that is open."""
+
+    capacity: int  # the site's ψ at the client's distance
+    reaches: Any  # whether nothing nearer is open
+    share: Any
+    demand: int
 
 
 class Program:
@@ -28,7 +39,7 @@ class Program:
 
     def __init__(self, problem: QueueProblem) -> None:
         self.problem, self.pairs = problem, neighbours.pairs(problem)
-        refuse_past(MAX_PAIRS, len(self.pairs.site) * len(problem.demands), "client and site pairs for exact", 10_000)
+        refuse_past(MAX_PAIRS, len(self.pairs.site) * len(problem.demands), "client and site pairs for exact", 3000)
         self.model = model = cp_model.CpModel()
         self.opened = [
             model.new_int_var(int(required), int(candidate), "")
@@ -36,8 +47,8 @@ class Program:
         ]
         self.met = [model.new_bool_var("") for _ in problem.demands]
         self.scale = _scale(problem)
-        # By site and scenario: (ψ at the client's distance, whether it is served, its share, its whole demand).
-        self.arrivals: dict[tuple[int, int], list[tuple[int, Any, Any, int]]] = defaultdict(list)
+        self.arrivals: dict[tuple[int, int], list[Arrival]] = defaultdict(list)  # by site and scenario
+        self.utilisations = 0
         model.add(total(self.met) >= problem.scenarios_needed)
         model.add(total(self.opened) >= 1)
 
@@ -50,105 +61,85 @@ class Program:
                 return False
             self._add_client(problem.demands[:, client].tolist(), range(starts[client], starts[client + 1]))
         costs = [weighted(self.opened, np.floor(problem.cost * self.scale * (1 + 2**-50)).astype(int).tolist())]
-        self.utilisations = 0
         for (site, scenario), arrivals in self.arrivals.items():
             if run.over:
                 return False
             self._add_capacity(site, scenario, arrivals)
             if problem.operating_cost[site]:
                 costs.append(self._operating_cost(site, arrivals))
+        self._add_total_capacity()
         self.model.minimize(total(costs))
         return True
 
     def _add_client(self, demands: list[int], entries: range) -> None:
         model, pairs = self.model, self.pairs
-        strict = self.problem.scenarios_needed == len(demands)
-        nearer: Any = 0  # 1 if a server is at a level before this one
+        reaches = model.new_constant(1)
         for _, group in groupby(entries, lambda entry: pairs.level[entry]):
-            sites, capacities = zip(*((int(pairs.site[at]), int(pairs.capacity[at])) for at in group), strict=True)
-            ranked = sorted(capacities, reverse=True)
-            counts = [k for k in range(1, len(sites) + 1) if not strict or -(-max(demands) // k) <= ranked[k - 1]]
-            ties = [model.new_bool_var("") for _ in counts]
-            here = self._flag(ties)
-            serving = ties if len(sites) == 1 and ties else [model.new_bool_var("") for _ in sites]
-            model.add(total(serving) == weighted(ties, counts))
-            for site, serves in zip(sites, serving, strict=True):
-                model.add(serves <= here)
-                model.add(serves <= self.opened[site])
-                model.add(self.opened[site] <= serves + nearer)
+            level = [(int(pairs.site[entry]), int(pairs.capacity[entry])) for entry in group]
+            tying = [self.opened[site] for site, _ in level]
+            at_most = {len(level): reaches}
             for scenario, demand in enumerate(demands):
-                if demand and counts:
-                    shares = self._shares(demand, counts, ties, here, serving)
-                    for site, capacity, serves, share in zip(sites, capacities, serving, shares, strict=True):
-                        self.arrivals[site, scenario].append((capacity, serves, share, demand))
-            nearer = self._flag([nearer, here])
+                if demand:
+                    share = self._share(demand, tying, at_most)
+                    for site, capacity in level:
+                        self.arrivals[site, scenario].append(Arrival(capacity, reaches, share, demand))
+            passes = model.new_bool_var("")
+            model.add_bool_or([~reaches, *tying, passes])
+            model.add_bool_and([reaches, *(~site for site in tying)]).only_enforce_if(passes)
+            reaches = passes
         for met, demand in zip(self.met, demands, strict=True):
             if demand:
-                model.add(met <= nearer)
+                model.add_implication(reaches, ~met)
 
-    def _flag(self, exclusive: list[Any]) -> Any:
-        """One variable for a sum of flags of which at most one is set."""
-        flag = self.model.new_bool_var("")
-        self.model.add(flag == total(exclusive))
-        return flag
+    def _share(self, demand: int, tying: list[Any], at_most: dict[int, Any]) -> Any:
+        """ceil(demand / k) as a sum of steps. `at_most` keeps the level's flags by k, for all scenarios to use."""
+        model, reaches = self.model, at_most[len(tying)]
+        shares = [-(-demand // tied) for tied in range(1, len(tying) + 1)]
+        steps = {tied: step for tied, step in enumerate(-np.diff(shares, append=0), 1) if step}
+        for tied in sorted(steps.keys() - at_most.keys()):
+            at_most[tied] = flag = model.new_bool_var("")
+            model.add(total(tying) > tied).only_enforce_if([reaches, ~flag])
+            model.add(total(tying) <= tied).only_enforce_if(flag)
+        flags = [at_most[tied] for tied in steps]
+        for fewer, more in pairwise(flags):
+            model.add_implication(fewer, more)
+        return weighted(flags, list(map(int, steps.values())))
 
-    def _shares(self, demand: int, counts: list[int], ties: list[Any], here: Any, serving: list[Any]) -> list[Any]:
-        """What each site of one level gets: ceil(demand / k) if it serves, else nothing."""
-        model, parts = self.model, [-(-demand // k) for k in counts]
-        most, least = parts[0], parts[-1]
-        if most == least:
-            return [most * serves for serves in serving]
-        import os
-        if len(serving) <= int(os.environ.get("DIS", 0)):
-            values = sorted(set(parts))
-            grid = [[model.new_bool_var("") for _ in values] for _ in serving]
-            for row, serves in zip(grid, serving):
-                model.add(total(row) == serves)
-            for c, v in enumerate(values):
-                ks = [(k, t) for k, t, p in zip(counts, ties, parts) if p == v]
-                flag = self._flag([t for _, t in ks])
-                model.add(total([r[c] for r in grid]) == weighted([t for _, t in ks], [k for k, _ in ks]))
-                for r in grid:
-                    model.add(r[c] <= flag)
-            return [weighted(r, values) for r in grid]
-        each = model.new_int_var(0, most, "")
-        model.add(each == weighted(ties, parts))
-        shares = [model.new_int_var(0, most, "") for _ in serving]
-        # Implied by the rest, but it is what makes the linear relaxation carry the whole demand.
-        model.add(total(shares) == weighted(ties, [k * part for k, part in zip(counts, parts, strict=True)]))
-        for share, serves in zip(shares, serving, strict=True):
-            model.add(share <= most * serves)
-            model.add(share <= each - least * (here - serves))
-        return shares
-
-    def _add_capacity(self, site: int, scenario: int, arrivals: list[tuple[int, Any, Any, int]]) -> None:
-        """L ≤ ψ(S), as a staircase: serving a farther client switches on every step down to its ψ."""
-        model, everyone = self.model, sum(arrival[3] for arrival in arrivals)
+    def _add_capacity(self, site: int, scenario: int, arrivals: list[Arrival]) -> None:
+        """L ≤ ψ(S), as a staircase: a farther client that reaches the site switches on every step down to its ψ."""
+        model, everyone = self.model, sum(arrival.demand for arrival in arrivals)
         by_capacity = defaultdict(list)
-        for capacity, serves, _, _ in arrivals:
-            by_capacity[min(capacity, everyone)].append(serves)
+        for arrival in arrivals:
+            by_capacity[min(arrival.capacity, everyone)].append(arrival.reaches)
         steps = sorted(by_capacity, reverse=True)
-        reaches = [self.opened[site], *(model.new_bool_var("") for _ in steps[1:])]
-        for before, reach, capacity in zip(reaches, reaches[1:], steps[1:], strict=False):
-            model.add(reach <= before)
-            for serves in by_capacity[capacity]:
-                model.add(serves <= reach)
-        load = total([arrival[2] for arrival in arrivals])
-        limit = model.add(load <= weighted(reaches, np.diff(steps, prepend=0).tolist()))
-        if self.problem.scenarios_needed < len(self.met):
-            limit.only_enforce_if(self.met[scenario])
+        lowered = [model.new_bool_var("") for _ in steps[1:]]
+        for flag, capacity in zip(lowered, steps[1:], strict=True):
+            model.add_bool_and([~reaches for reaches in by_capacity[capacity]]).only_enforce_if(~flag)
+        for higher, lower in pairwise(lowered):
+            model.add_implication(lower, higher)
+        load = total([arrival.share for arrival in arrivals])
+        limit = steps[0] + weighted(lowered, np.diff(steps).tolist())
+        model.add(load <= limit).only_enforce_if([self.opened[site], self.met[scenario]])
 
-    def _operating_cost(self, site: int, arrivals: list[tuple[int, Any, Any, int]]) -> Any:
+    def _add_total_capacity(self) -> None:
+        """Implied by the rest, but counting is what clause learning is worst at."""
+        most = np.zeros(len(self.opened), int)
+        np.maximum.at(most, self.pairs.site, self.pairs.capacity)
+        for met, everyone in zip(self.met, self.problem.demands.sum(1).tolist(), strict=True):
+            self.model.add(weighted(self.opened, np.minimum(most, everyone).tolist()) >= everyone).only_enforce_if(met)
+
+    def _operating_cost(self, site: int, arrivals: list[Arrival]) -> Any:
         problem, model = self.problem, self.model
-        most = sum(arrival[3] for arrival in arrivals)
+        most = sum(arrival.demand for arrival in arrivals)
         if problem.scenarios_needed == len(self.met):
-            most = min(most, max(arrival[0] for arrival in arrivals))
+            most = min(most, max(arrival.capacity for arrival in arrivals))
         self.utilisations += most
         refuse_past(MAX_UTILISATIONS, self.utilisations, "utilisations (sites × loads) for exact", 5000)
         weight = problem.operating_cost[site] * self.scale / len(self.met)
         prices = np.floor(weight * problem.utilisation(site, np.arange(most + 1))).astype(int).tolist()
         load, price = model.new_int_var(0, most, ""), model.new_int_var(0, max(prices), "")
-        model.add(load == total([arrival[2] for arrival in arrivals]))
+        model.add(load == total([arrival.share for arrival in arrivals])).only_enforce_if(self.opened[site])
+        model.add(load == 0).only_enforce_if(~self.opened[site])
         model.add_element(load, prices, price)
         return price
 

@@ -1,13 +1,12 @@
 """Ways to cut the sites into regions, so that a move in the core of one seldom touches another."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxplace.models.queue.problem import QueueProblem
 
-SERVERS_PER_REGION = int(os.environ.get("SPR", 16))
+SERVERS_PER_REGION = 16
 SERVERS_PER_CORE = 4
 SMALLEST_CORE, LARGEST_CORE = 9, 1024
 MOST_TILINGS = 128
