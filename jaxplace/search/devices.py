@@ -71,7 +71,7 @@ def local_devices() -> tuple[Any, ...]:
     """This process's devices of the kind in use."""
     import jax
 
-    default = jax.config.jax_default_device
+    default = jax.default_device.value
     return tuple(jax.local_devices(backend=getattr(default, "platform", default)))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxplace.search.driver import Chunk
 from jaxplace.search.generation import Operators, Population, breed, replace, unscored
-from jaxplace.search.plan import LabelSettings, Plan
+from jaxplace.search.plan import Plan
 from jaxplace.search.randomness import derive
 
 LONGEST_CHUNK = 1024  # generations; the length of the history that a chunk brings back
@@ -45,7 +45,6 @@ _state_shapes: dict[Any, State] = {}
 
 def knobs(plan: Plan, seed: int, by_clock: bool = False) -> Knobs:
     settings = plan.settings
-    labels = settings if isinstance(settings, LabelSettings) else LabelSettings(mutation_step=1)
     # A target counts as reached within float32's rounding of it.
     target = -np.inf if settings.target is None else np.clip(settings.target + 1e-6 * abs(settings.target), -1e38, 1e38)
     return Knobs(
@@ -56,9 +55,9 @@ def knobs(plan: Plan, seed: int, by_clock: bool = False) -> Knobs:
         target=np.float32(target),
         crossover_rate=np.float32(settings.crossover_rate),
         mutation_rate=np.float32(1 / max(plan.length, 2) if settings.mutation_rate is None else settings.mutation_rate),
-        mutation_step=np.float32(labels.mutation_step),
+        mutation_step=np.float32(getattr(settings, "mutation_step", 1)),
         rate_halves=np.bool_(settings.mutation_schedule == "halving"),
-        step_halves=np.bool_(labels.step_schedule == "halving"),
+        step_halves=np.bool_(getattr(settings, "step_schedule", "fixed") == "halving"),
     )
 
 

@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ PARCELS_PER_WORKER = 3  # sent ahead, so that no worker waits and memory does no
 _one_at_a_time = threading.Lock()  # a worker's threads share its devices, and a time limit assumes it has them all
 
 
-def run_on_cluster(address: str, tasks: Iterable[Task], runs: int, device: str | None) -> Iterator[Finished]:
+def run_on_cluster(address: str, tasks: Iterable[Task], runs: int, device: str | None) -> Generator[Finished]:
     """Yields results as they come back. The scheduler gives a lost worker's parcels to the others."""
     try:
         import distributed

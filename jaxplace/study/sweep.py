@@ -1,7 +1,7 @@
 """`sweep`: runs every combination of a study, here or on a cluster, and keeps the results in a folder."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,7 @@ def sweep(
             skipped = settled(folder.rows)
             done, pending = len(skipped), tasks.pending(skipped)
 
-            def run_here() -> Iterator[Finished]:
+            def run_here() -> Generator[Finished]:
                 for batch in batches(pending, chosen.total):
 
                     def watch(inside: Progress, size: int = len(batch.tasks)) -> None:

@@ -33,29 +33,32 @@ class Task:
 
 
 class Tasks:
-    """A study's tasks. Making it refuses a study with a misspelt key, or with a problem file on which nothing runs."""
+    """A study's tasks. A study is refused for a misspelt key, a file that never loads, or if nothing in it can run."""
 
     def __init__(self, study: Study) -> None:
         self.study = study
         self._kept: dict[int, Problem | InputError] = {}
         self._digests: dict[Path, str] = {}
         self._used_settings: set[str] = set()
-        errors: dict[str, InputError] = {}
-        runnable = set()
+        errors: dict[str, InputError] = {}  # the first for each problem file
+        loaded, runnable = set(), False
         for group, (name, combinations) in enumerate(study.by_problem()):
             problem = self._load(name, combinations[0])
+            if isinstance(problem, Problem):
+                loaded.add(name)
             if group < KEPT_PROBLEMS:
                 self._kept[group] = problem
             for combination in combinations:
                 error = self._task(problem, combination, ()).error
                 if error is None:
-                    runnable.add(name)
+                    runnable = True
                 elif error.cause.startswith("unknown key"):
                     raise error
                 else:
                     errors.setdefault(name, error)
-        for name in (name for name in study.problems if name not in runnable):
-            raise errors[name]
+        for name in study.problems:
+            if name not in loaded or not runnable:
+                raise errors[name]
         for key in (key for key in (*study.fixed, *study.varied) if key.startswith("solver.")):
             if key.removeprefix("solver.") not in {"name", *self._used_settings}:
                 raise InputError('no solver in this study has this setting; set "solver.name"', key, study.file)

@@ -76,6 +76,10 @@ def test_a_warm_start_is_never_made_worse():
     assert solve(grid(), warm_start=best, time_limit=1e-9).objective == best.objective
 
 
+def test_a_greedy_start_is_never_made_worse():
+    assert solve(grid(), start="greedy", generations=0).objective <= jaxplace.solve(grid(), "greedy").objective
+
+
 def test_no_feasible_placement_names_the_nearest_miss():
     result = solve(grid(demand=8, candidates=["r1c2", "r3c2"]))
     assert result.status == "unknown" and "nearest miss" in result.reason

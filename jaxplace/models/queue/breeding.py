@@ -83,7 +83,7 @@ def move(key: jax.Array, placed: jax.Array, moving: jax.Array, land: Geography) 
     server = anywhere + site_sum((placed & land.free[:, None]) * (site - anywhere[None]), jnp.maximum)
     centre = stored(jnp.where(closes > 0, server, anywhere).astype(jnp.int32))
     place = (uniform(derive(key, 3), (LOOKS, size)) ** 3 * NEARBY).astype(jnp.int32)
-    sites = stored(rows(land.nearby.ravel(), stored(centre[None] * NEARBY + place)))
+    sites = stored(rows(jnp.ravel(land.nearby), stored(centre[None] * NEARBY + place)))
     is_open = stored(rows(placed.ravel(), sites * size + jnp.arange(size)[None])) > 0
 
     def pick(eligible: jax.Array, wanted: jax.Array) -> jax.Array:

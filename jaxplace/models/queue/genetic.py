@@ -27,7 +27,6 @@ from jaxplace.search.randomness import chance, derive
 from jaxplace.search.run import Run
 
 LARGEST_RANDOM_START = 1000  # sites; with more, a random population takes too long to catch up with `greedy`
-LARGEST_MANY_ORDERS = 2000  # sites; with more, the time of greedy's other orders is better spent on generations
 LENIENT, STRICT = 3.0, 15.0  # the penalty for one server's worth of overload, in servers, with no selection pressure
 SITE_OVERLOAD = 0.1  # what any overload at a site adds to it, in servers' worth
 
@@ -83,8 +82,7 @@ def plan(problem: QueueProblem, settings: Settings, run: Run) -> Plan | Answer:
     from_greedy = settings.start == "greedy" or (settings.start == "auto" and length > LARGEST_RANDOM_START)
     if from_greedy and run.warm_start is None:
         # Every seed starts from one greedy placement, so that the runs of a sweep share it.
-        orders = greedy.ORDERS if length <= LARGEST_MANY_ORDERS else 1
-        start = known["greedy"] if "greedy" in known else greedy.place(problem, orders, replace(run.phase(), seed=0))[0]
+        start = known["greedy"] if "greedy" in known else greedy.place(problem, None, replace(run.phase(), seed=0))[0]
         if not run.over:
             known["greedy"] = start
     if run.over:
@@ -171,7 +169,7 @@ def _operators(data: Data) -> Operators:
     elif data.grid:
         crossover = partial(breeding.graft_rectangle, grid=data.grid)
     else:
-        crossover = partial(breeding.graft_ball, ranks=data.land.ranks)
+        crossover = partial(breeding.graft_ball, ranks=jnp.asarray(data.land.ranks))
     return Operators(start, fitness, mutate, crossover, partial(operators.crowding, pressure=data.pressure), keep_rules)
 
 
