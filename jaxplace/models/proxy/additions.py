@@ -1,4 +1,4 @@
-"""Builds placements one site at a time."""
+"""Builds and mends placements one site at a time."""
 
 from collections.abc import Iterator
 from itertools import islice, takewhile
@@ -10,6 +10,8 @@ from jaxplace.search.run import Run
 
 NOTHING = np.zeros(0, int)
 BATCH = 32
+NEARBY = 48  # sites
+RECENTRINGS = 20
 QUICK = 2**20  # costs; with no more than these there is no need to hurry
 TIE = 1e-12  # relative; of equally good sites the first is taken
 
@@ -60,8 +62,8 @@ def trimmed(instance: Instance, chosen: np.ndarray) -> np.ndarray:
 
 
 def sampled(instance: Instance, random: np.random.Generator, run: Run) -> np.ndarray:
-    """A quick, random relative of the greedy placement: each site is the best of a sample."""
-    if instance.count is None:
+    """The greedy placement; where that is slow, a relative in which each site is the best of a random sample."""
+    if instance.count is None or instance.costs.size <= QUICK:
         return completed(instance, run)
     paid, waiting = instance.fallback, np.ones(len(instance.fees), bool)
     size = 4 + min(64, 2 * len(waiting) // max(instance.count, 1))
@@ -70,3 +72,25 @@ def sampled(instance: Instance, random: np.random.Generator, run: Run) -> np.nda
         site = sample[instance.prices(paid, sample).argmin()]
         paid, waiting[site] = np.minimum(paid, instance.costs[site]), False
     return np.flatnonzero(~waiting)
+
+
+def recentred(instance: Instance, chosen: np.ndarray, run: Run) -> np.ndarray:
+    """Moves each site to the nearby one that suits its own clients best, until none moves (Maranzana 1964)."""
+    chosen, before = chosen.copy(), np.full(len(instance.fallback), -1)
+    nearby = min(len(instance.fees) - 1, NEARBY)
+    for _ in range(RECENTRINGS):
+        paid, used = instance.serving(chosen, instance.fallback)
+        changed = np.isin(chosen, np.r_[used[used != before], before[used != before]]) & np.isin(chosen, used)
+        if not changed.any():
+            break
+        for slot in np.flatnonzero(changed):
+            if run.over:
+                return chosen
+            clients = np.flatnonzero(used == chosen[slot])
+            rivals = np.argpartition(instance.costs[:, clients[paid[clients].argmin()]], nearby)[:nearby]
+            rivals = np.r_[chosen[slot], rivals[~np.isin(rivals, chosen, kind="table")]]
+            chosen[slot] = rivals[
+                (instance.costs[np.ix_(rivals, clients)].sum(axis=1) + instance.fees[rivals]).argmin()
+            ]
+        before = used
+    return chosen

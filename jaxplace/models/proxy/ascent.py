@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import optax
 
 from jaxplace.models.proxy.core import Core
+from jaxplace.models.proxy.verdict import FREE
 from jaxplace.search.devices import ONE_THREAD
 
-CLOSED, FREE, OPEN = -1, 0, 1
 MOMENTUM = 0.9
 MEMORY = 8  # the running means look back over this fraction of the steps
 

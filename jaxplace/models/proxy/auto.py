@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from jaxplace.models.proxy import counts, dynamic, exact, program
-from jaxplace.models.proxy.additions import completed, sampled, trimmed
+from jaxplace.models.proxy.additions import completed, recentred, sampled, trimmed
 from jaxplace.models.proxy.instance import Found, Instance
 from jaxplace.models.proxy.problem import ProxyProblem
 from jaxplace.models.proxy.record import Record
@@ -17,7 +17,7 @@ from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
 ROUNDS = 20
-TINY = 1000  # costs; HiGHS is done with these before a kernel would be compiled
+TINY = 2500  # costs; HiGHS is done with these before a kernel would be compiled
 TREE_CELLS = 2 * 10**7
 STEPS = 250
 OPENING_RATES = (0.1, 0.03), (0.05, 0.01), (0.02, 0.005), (0.01, 0.002), (0.005, 0.001), (0.002, 0.0003)
@@ -43,7 +43,7 @@ def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
 
 def search(settings: Settings, instance: Instance, run: Run, start: np.ndarray | None) -> Found:
     random = np.random.default_rng(run.seed)
-    record = Record(instance, run, sampled(instance, random, run))
+    record = Record(instance, run, recentred(instance, sampled(instance, random, run), run))
     if start is not None:
         record.offer(completed(instance, run, trimmed(instance, start)))
     if refusal := program.serve_everyone(record):

@@ -5,8 +5,8 @@ from itertools import count
 
 import numpy as np
 
-from jaxplace.models.proxy.ascent import CLOSED, FREE, OPEN
-from jaxplace.models.proxy.relaxation import Relaxation, judge
+from jaxplace.models.proxy.relaxation import Relaxation
+from jaxplace.models.proxy.verdict import CLOSED, FREE, OPEN, judge
 
 STEPS = 40
 DIVE_DEPTH = 12

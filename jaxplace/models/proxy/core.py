@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxplace.models.proxy.instance import Instance, blocks
 
+IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 DENSE_RATIO = 4  # a listed cost takes about this many times as long as one of a full table
 
 
@@ -27,14 +28,14 @@ class Core(NamedTuple):
         """[site] to [rank, client], or to something that broadcasts to it."""
         if self.listed is None:
             return by_site[:, None]
-        return by_site.at[self.listed].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return by_site.at[self.listed].get(**IN_BOUNDS)
 
     def collect(self, entries: jax.Array) -> jax.Array:
         """Sums [rank, client] to [site]."""
         if self.listed is None:
             return entries.sum(axis=1)
         sums = jnp.zeros(len(self.fees), entries.dtype)
-        return sums.at[self.listed].add(entries, mode="promise_in_bounds", wrap_negative_indices=False)
+        return sums.at[self.listed].add(entries, **IN_BOUNDS)
 
     def open_costs(self, members: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The costs of the open sites, among infinities, and the slot of each. An empty slot holds len(fees)."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxplace.errors import listing
 from jaxplace.models.proxy.additions import NOTHING, completed
+from jaxplace.models.proxy.check import check
 from jaxplace.models.proxy.instance import TOLERANCE, TOO_FEW, Found, Instance, reduce, unreachable
 from jaxplace.models.proxy.problem import ProxyProblem
 from jaxplace.models.result import Answer
@@ -21,18 +22,12 @@ Search = Callable[[Instance, Run, np.ndarray | None], Found]
 class Portion(Run):
     """One search's share of a run. Its totals reach the whole run as objectives, or not at all."""
 
-    whole: Run
     objective_of: Callable[[float], float] | None = None
     bounds: bool = True  # whether its bounds hold for the whole problem
 
     @classmethod
     def of(cls, run: Run, share: float = 1.0, **more: Any) -> "Portion":
-        limit = None if run.time_limit is None else max(share * run.remaining, 1e-9)
-        return cls(run.seed, limit, whole=run, **more)
-
-    @property
-    def remaining(self) -> float:
-        return min(self.whole.remaining, super().remaining)
+        return cls(run.seed, run.phase(share).time_limit, run.warm_start, started=run.started, whole=run, **more)
 
     def report(
         self,
@@ -42,6 +37,7 @@ class Portion(Run):
         step: int | None = None,
     ) -> None:
         convert = self.objective_of
+        assert self.whole is not None
         self.whole.report(
             convert(objective) if convert and objective is not None else None,
             convert(max(lower_bound, 0)) if convert and self.bounds and lower_bound is not None else None,
@@ -77,7 +73,7 @@ def refused(problem: ProxyProblem) -> Answer | None:
 
 
 def warm_start(problem: ProxyProblem, instance: Instance, run: Run) -> np.ndarray | None:
-    given = run.whole.warm_start if isinstance(run, Portion) else run.warm_start
+    given = run.warm_start
     return np.flatnonzero(problem.placement(given.sites)[instance.sites]) if given and given.sites else None
 
 
@@ -187,19 +183,14 @@ def with_curve(problem: ProxyProblem, run: Run, search: Search, answer: Answer) 
 
 
 def _row(problem: ProxyProblem, instance: Instance, found: Found, count: int) -> dict[str, Any]:
-    from jaxplace.models.proxy.check import check
-
     answer = answer_from(problem, instance, found, lambda total: problem.objective(total, count))
     verdict = check(problem, answer)
     mean = verdict.measures["mean_distance"]
+    row = {"count": count, "status": "", "objective": None, "lower_bound": None, "mean_distance": None, "sites": []}
     if answer.sites is None or mean is None:
-        status = "infeasible" if answer.proven else "unknown"
-        return {"count": count, "status": status, "objective": None, "lower_bound": None, "mean_distance": None} | {
-            "sites": []
-        }
+        return row | {"status": "infeasible" if answer.proven else "unknown"}
     bound = verdict.objective if answer.proven else answer.lower_bound
-    return {
-        "count": count,
+    return row | {
         "status": "optimal" if answer.proven else "feasible",
         "objective": verdict.objective,
         "lower_bound": None if bound is None else float(min(bound, verdict.objective)),

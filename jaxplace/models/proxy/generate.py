@@ -40,14 +40,11 @@ def generate(seed: int, settings: Settings) -> dict[str, Any]:
             if len(above) > 1 and random.random() < settings.second_parents:
                 links.append({"source": above[(parent + random.integers(1, len(above))) % len(above)], "target": node})
         above, numbered = level, numbered + size
-    millionths = 1 + random.multinomial(10**6 - len(above), _shares(random.random(len(above))))
+    rates = random.random(len(above))
+    millionths = 1 + random.multinomial(10**6 - len(above), rates / rates.sum())
     return {
         "model": "proxy",
         "network": {"file": links, "distance": "hops"},
         "nodes": {"demand": dict(zip(above, (millionths / 10**6).tolist(), strict=True))},
         "proxy": {"sites": sites, "origin": "master", "routing": "upstream"},
     }
-
-
-def _shares(rates: np.ndarray) -> np.ndarray:
-    return rates / rates.sum()

@@ -55,6 +55,14 @@ class Instance:
             first = np.minimum(first, self.costs[site])
         return first, second
 
+    def serving(self, chosen: np.ndarray, paid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What clients who now pay `paid` pay once `chosen` open, and which of those sites they use, or -1."""
+        paid, used = paid.copy(), np.full(len(paid), -1)
+        for site in chosen:
+            drawn = np.flatnonzero(self.costs[site] < paid)
+            paid[drawn], used[drawn] = self.costs[site, drawn], site
+        return paid, used
+
     def total(self, chosen: np.ndarray) -> float:
         return self.constant + float(self.nearest(chosen).sum() + self.fees[chosen].sum())
 
@@ -93,9 +101,9 @@ def blocks(rows: int, width: int) -> Iterator[slice]:
 
 def unreachable(problem: ProxyProblem) -> list[str]:
     """The clients with demand that neither a candidate nor the origin can serve."""
-    usable = problem.candidates | ~problem.counted
-    lost = np.isinf(problem.distances.min(axis=1, initial=np.inf, where=usable[None])) & (problem.demand > 0)
-    return [problem.clients[client] for client in np.flatnonzero(lost)]
+    usable = np.flatnonzero(problem.candidates | ~problem.counted)
+    doubtful = np.flatnonzero(np.isinf(problem.distances[:, usable[0]]) & (problem.demand > 0))
+    return [problem.clients[client] for client in doubtful if np.isinf(problem.distances[client, usable]).all()]
 
 
 def reduce(problem: ProxyProblem, site_cost: np.ndarray) -> Instance:
@@ -106,13 +114,18 @@ def reduce(problem: ProxyProblem, site_cost: np.ndarray) -> Instance:
     costs, fees = np.empty((len(sites), len(clients))), site_cost[sites]
     fallback, least, most = np.empty((3, len(clients)))
     units = _units([1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6], site_cost[problem.candidates])
-    for part in blocks(len(clients), len(problem.sites)):
-        weighted = problem.distances[clients[part]] * problem.demand[clients[part], None]
-        fallback[part] = weighted[:, given].min(axis=1, initial=np.inf)
-        rows = np.minimum(np.column_stack([weighted.take(sites, axis=1), fallback[part]]), fallback[part, None])
-        finite = np.where(rows < np.inf, rows, 0)
-        least[part], most[part], units = rows.min(axis=1), finite.max(axis=1), _units(units, finite)
-        costs[:, part] = (rows[:, :-1] - least[part, None]).T
+    for part in blocks(len(clients), len(problem.sites) // 2):
+        rows = problem.distances[clients[part]]
+        rows *= problem.demand[clients[part], None]
+        fallback[part] = rows[:, given].min(axis=1, initial=np.inf)
+        rows = rows if len(sites) == len(problem.sites) else np.minimum(rows.take(sites, axis=1), fallback[part, None])
+        least[part] = np.minimum(rows.min(axis=1, initial=np.inf), fallback[part])
+        finite = rows if rows.max(initial=0) < np.inf else np.where(rows < np.inf, rows, 0)
+        most[part], units = finite.max(axis=1, initial=0), _units(units, finite)
+        rows -= least[part, None]
+        costs[:, part] = rows.T
+    finite = np.where(fallback < np.inf, fallback, 0)
+    most, units = np.maximum(most, finite), _units(units, finite)
     constant = float(least.sum() + site_cost[problem.required].sum())
     worst = constant + float((most - least).sum() + fees.sum())
     if not worst < LARGEST_TOTAL:
@@ -128,7 +141,7 @@ def reduce(problem: ProxyProblem, site_cost: np.ndarray) -> Instance:
 def _units(units: list[float], values: np.ndarray) -> list[float]:
     """Those of a falling list of powers of ten that divide all the values, but for rounding."""
     for place, unit in enumerate(units):
-        multiples = values / unit
+        multiples = values if unit == 1 else values / unit
         whole = np.rint(multiples)
         if np.array_equal(multiples, whole) or (np.abs(multiples - whole) <= 1e-14 * multiples).all():
             return units[place:]

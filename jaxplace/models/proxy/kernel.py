@@ -1,18 +1,17 @@
 """Scores whole populations of placements."""
 
-from functools import partial
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxplace.models.population import Scorer
 from jaxplace.models.proxy.instance import blocks
 from jaxplace.models.proxy.problem import ProxyProblem
 from jaxplace.models.result import Scores
+from jaxplace.search import devices
 
-CHUNK = 64  # placements scored at once
 RANKS = 8  # of the neighbour lists, looked at in one pass
 DEEPEST = 512
 
@@ -51,19 +50,8 @@ class Tables(NamedTuple):
     formula: Formula
 
 
-_tables: WeakKeyDictionary[ProxyProblem, dict[Any, Tables]] = WeakKeyDictionary()
-
-
-def evaluate(problem: ProxyProblem, placements: Any) -> Scores:
-    """Scores bool [..., site]. A placement that leaves a client unserved has an infinite cost."""
-    kept, precision = _tables.setdefault(problem, {}), jnp.result_type(float)
-    if precision not in kept:
-        with jax.ensure_compile_time_eval():
-            kept[precision] = jax.device_put(tables(problem, precision))
-    return score(kept[precision], placements)
-
-
-def tables(problem: ProxyProblem, precision: Any = np.float32) -> Tables:
+def host_tables(problem: ProxyProblem) -> Tables:
+    precision = jnp.result_type(float)
     clients, sites = np.flatnonzero(problem.demand > 0), len(problem.sites)
     # With few sites open it is quicker to visit those than to search the lists, so they get no depth.
     few_open = problem.count is not None and problem.count**2 < 4 * sites and problem.tree is None
@@ -93,28 +81,9 @@ def tables(problem: ProxyProblem, precision: Any = np.float32) -> Tables:
     )
 
 
-@jax.jit
-def score(tables: Tables, placements: jax.Array) -> Scores:
-    return _score(tables, placements != 0)
-
-
-@jax.custom_batching.custom_vmap
 def _score(tables: Tables, placements: jax.Array) -> Scores:
-    rows = placements.reshape(-1, placements.shape[-1])
-    size = min(CHUNK, max(len(rows), 1))
-    chunks = jnp.pad(rows, ((0, -len(rows) % size), (0, 0)), mode="edge").reshape(-1, size, rows.shape[1])
-    scores = jax.lax.map(partial(_score_chunk, tables), chunks)
-    return jax.tree.map(lambda leaf: leaf.ravel()[: len(rows)].reshape(placements.shape[:-1]), scores)
-
-
-@_score.def_vmap
-def _score_batched(_: int, batched: Any, tables: Tables, placements: jax.Array) -> tuple[Scores, Scores]:
-    # A caller's axis joins the batch, so that it is chunked too.
-    return _score(tables, placements), Scores(True, True, True)
-
-
-def _score_chunk(tables: Tables, placements: jax.Array) -> Scores:
-    opened = placements.T & tables.counted[:, None]
+    """From bool [site, placement]. A placement that leaves a client unserved has an infinite cost."""
+    opened = placements & tables.counted[:, None]
     paid = _paid(tables, opened)
     count, unserved = opened.sum(axis=0), jnp.isinf(paid).sum(axis=0)
     total = paid.sum(axis=0) + jnp.where(opened, tables.fees[:, None], 0).sum(axis=0)
@@ -154,3 +123,16 @@ def _paid(tables: Tables, opened: jax.Array) -> jax.Array:
         return jax.lax.fori_loop(0, opened.sum(axis=0).max(), visit, (jnp.full(size, -1, jnp.int32), paid.T))[1].T
 
     return jax.lax.cond(unsettled(passes, paid), visit_open_sites, lambda: paid)
+
+
+def _lanes(tables: Tables) -> int:
+    """Placements scored at once: on a CPU what fits the cache, elsewhere what fills the device."""
+    return (
+        64
+        if devices.local_devices()[0].platform == "cpu"
+        else int(np.clip(2**25 // max(tables.costs.shape), 64, 2**14))
+    )
+
+
+_scorer = Scorer(host_tables, _score, _lanes)
+tables, score, evaluate = _scorer.tables, _scorer.score, _scorer.evaluate

@@ -61,14 +61,10 @@ def solve_part(
         nodes=nodes,
         seconds=seconds,
         mip_abs_gap=0.99 * (total - instance.cutoff(total)) * scale if instance.unit else 1e-6,
-        **OPTIONS,
     )
     chosen = start if outcome.values is None else np.r_[kept, sites[outcome.values[:size] > 0.5]]
     bound = constant + outcome.bound / scale if outcome.values is not None else -np.inf
     return Found(chosen, bound, outcome.proven and outcome.values is not None, outcome.failure)
-
-
-OPTIONS: dict = {}
 
 
 def serve_everyone(record: Record) -> Found | None:

@@ -5,10 +5,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from jaxplace.models.proxy import program
-from jaxplace.models.proxy.ascent import CLOSED, OPEN
-from jaxplace.models.proxy.counts import Portion
 from jaxplace.models.proxy.instance import Found
 from jaxplace.models.proxy.relaxation import Relaxation
+from jaxplace.models.proxy.verdict import CLOSED, OPEN
 
 FIRST_WIDTH = 200  # sites to decide at once
 CLIENTS_PER_SITE = 100  # sites that matter to more clients than this count for more than one
@@ -20,7 +19,7 @@ class Recombination:
 
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, self.record, self.pool = relaxation, relaxation.record, ThreadPoolExecutor(1)
-        self.run = Portion.of(self.record.run)
+        self.run = self.record.run.phase()
         self.width, self.turn, self.whole = float(FIRST_WIDTH), 0, False
         self.ceiling = np.zeros(len(relaxation.multipliers))
         self.pending: Future[Found] | None = None
@@ -61,7 +60,10 @@ class Recombination:
             sites = self._region(undecided) if self.turn % 2 else self._differences()
         self.turn += 1
         seconds = np.inf if run.time_limit is None else max(2.0, record.run.elapsed / 3)
-        self.pending = self.pool.submit(program.solve_part, instance, run, chosen, sites, self.ceiling, NODES, seconds)
+        if len(sites):
+            self.pending = self.pool.submit(
+                program.solve_part, instance, run, chosen, sites, self.ceiling, NODES, seconds
+            )
 
     def _fitting(self, sites: np.ndarray) -> np.ndarray:
         """As many of the first sites as the width allows."""
@@ -70,19 +72,25 @@ class Recombination:
         return sites[np.cumsum(np.maximum(1, clients / CLIENTS_PER_SITE)) <= self.width]
 
     def _differences(self) -> np.ndarray:
-        """The sites on which the best placement and the next best ones disagree."""
-        differences = np.concatenate([np.setxor1d(self.record.chosen, other) for other in self.record.elite])
-        return self._fitting(differences[np.sort(np.unique(differences, return_index=True)[1])])
+        """Where good placements differ from the best: all over for one, which is easy, and in a region for the rest."""
+        others = [*self.relaxation.recent, *(np.array(other, int) for other in self.record.elite)]
+        differences = [np.setxor1d(self.record.chosen, other) for other in others]
+        first = next((each for each in differences if len(each)), differences[0])
+        return np.union1d(first, self._around_doubt(np.unique(np.concatenate(differences))))
 
     def _region(self, undecided: np.ndarray) -> np.ndarray:
-        """The promising sites nearest to one on which the relaxation and the best placement disagree."""
-        relaxation, instance = self.relaxation, self.record.instance
-        opened = np.isin(np.arange(len(undecided)), self.record.chosen)
+        """A region's promising sites."""
+        relaxation = self.relaxation
         promising = relaxation.shares > 0.01
         promising[np.concatenate([np.array(other, int) for other in self.record.elite])] = True
-        promising[np.argsort(relaxation.prices)[: 2 * opened.sum()]] = True
-        doubt = np.abs(opened - relaxation.shares) + 1e-6
+        promising[np.argsort(relaxation.prices)[: 2 * len(self.record.chosen)]] = True
+        return self._around_doubt(np.flatnonzero(promising & undecided))
+
+    def _around_doubt(self, sites: np.ndarray) -> np.ndarray:
+        """Those of `sites` nearest to a random one on which the relaxation and the best placement disagree."""
+        relaxation, costs = self.relaxation, self.record.instance.costs
+        doubt = np.abs(np.isin(np.arange(len(costs)), self.record.chosen) - relaxation.shares) + 1e-6
         centre = relaxation.random.choice(len(doubt), p=doubt / doubt.sum())
-        client = (instance.costs[centre] - relaxation.multipliers).argmin()
-        sites = relaxation.random.permutation(np.flatnonzero(promising & undecided))
-        return self._fitting(sites[np.argsort(instance.costs[sites, client], kind="stable")])
+        client = np.lexsort((-relaxation.multipliers, costs[centre]))[0]
+        sites = relaxation.random.permutation(sites)
+        return self._fitting(sites[np.argsort(costs[sites, client], kind="stable")])

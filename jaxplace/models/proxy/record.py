@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from jaxplace.models.proxy.crossover import best_child
 from jaxplace.models.proxy.instance import TOLERANCE, Found, Instance
 from jaxplace.search.run import Run
 
 ELITE = 8
+MATES = 2
 
 
 class Record:
@@ -33,13 +35,22 @@ class Record:
         chosen = np.sort(chosen)
         if (key := tuple(chosen.tolist())) in self.elite:
             return False
-        self.elite[key] = total = self.instance.total(chosen)
-        self.elite = dict(sorted(self.elite.items(), key=lambda entry: entry[1])[:ELITE])
+        total = self.instance.total(chosen)
+        self.elite = dict(sorted([(key, total), *self.elite.items()], key=lambda entry: entry[1])[:ELITE])
         improves = total < self.total * (1 - TOLERANCE / 1000)
-        if improves:
+        if total <= self.total:  # moving on to an equal placement lets the search cross plateaus
             self.chosen, self.total = chosen, total
+        if improves:
             self.raise_bound(self.bound)
         return improves
+
+    def cross(self, chosen: np.ndarray) -> None:
+        """Notes a placement, and its best children with the first of the elite."""
+        self.offer(chosen)
+        for other in list(self.elite)[:MATES]:
+            if not self.done:
+                chosen = best_child(self.instance, np.array(other, int), chosen)
+        self.offer(chosen)
 
     def raise_bound(self, bound: float) -> None:
         """Notes a bound on the placements that are better than the best."""

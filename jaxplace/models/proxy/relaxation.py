@@ -1,48 +1,25 @@
 """The Lagrangian relaxation of a whole instance: its multipliers, the sites that they rule out, and the core."""
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxplace.models.proxy import core, swaps
-from jaxplace.models.proxy.ascent import CLOSED, FREE, OPEN, Ascent, Climb, ascend
+from jaxplace.models.proxy.additions import recentred
+from jaxplace.models.proxy.ascent import Ascent, Climb, ascend
 from jaxplace.models.proxy.instance import blocks
 from jaxplace.models.proxy.record import Record
+from jaxplace.models.proxy.verdict import CLOSED, FREE, judge
 
 SMALL_CORE = 256
 COMPILE_WORK = 10**9
 MAX_CALLS = 50  # of the swap kernel, for one placement
 SITES_PER_MEMBER = 8
 CALL_WORK = 10**8  # list entries that one call of a kernel may visit, so that the clock is read often
-
-
-class Verdict(NamedTuple):
-    bound: float
-    states: np.ndarray  # int8 [site], with the sites that any better placement must open or leave closed
-    picked: np.ndarray  # int [open], the relaxation's own placement
-    margins: np.ndarray  # float [site], what the bound gains if a free site is treated the other way
-
-
-def judge(base: float, prices: np.ndarray, states: np.ndarray, count: int | None, cutoff: float) -> Verdict:
-    """The bound from `prices` [site], and what follows from it. `base` is the constant plus the multipliers."""
-    opened, free = np.flatnonzero(states == OPEN), np.flatnonzero(states == FREE)
-    free = free[np.argsort(prices[free], kind="stable")]
-    taken = int((prices[free] < 0).sum()) if count is None else count - len(opened)
-    margins = np.full(len(states), np.inf)
-    if not 0 <= taken <= len(free):
-        return Verdict(np.inf, states, opened, margins)
-    inside, outside = free[:taken], free[taken:]
-    last_in, first_out = prices[inside].max(initial=-np.inf), prices[outside].min(initial=np.inf)
-    margins[inside] = (0 if count is None else first_out) - prices[inside]
-    margins[outside] = prices[outside] - (0 if count is None else last_in)
-    picked = np.r_[opened, inside]
-    bound, states = base + float(prices[picked].sum()), states.copy()
-    states[inside[bound + margins[inside] >= cutoff]] = OPEN
-    states[outside[bound + margins[outside] >= cutoff]] = CLOSED
-    return Verdict(bound, states, picked, margins)
 
 
 class Relaxation:
@@ -56,6 +33,9 @@ class Relaxation:
         self.size, self.depth, self.work = 0, 0, 0.0
         self.sites = np.zeros(0, int)
         self.slots = 0
+        self.use, self.level = np.zeros(size), 0.0  # fading shares, and the price at which a site is worth opening
+        self.shortfall = 0.0  # how far the sites outside the core lowered the last bound, as a share of the total
+        self.recent: deque[np.ndarray] = deque(maxlen=4)  # the last placements that swaps led to
         first, second = self.instance.two_nearest(self.record.chosen)
         typical = (self.record.total - self.instance.constant) / len(first)
         second = np.minimum(second, 3 * (first + typical))
@@ -70,23 +50,29 @@ class Relaxation:
     def focus(self, breadth: int = 1) -> None:
         """Chooses the core: the best placement, the sites lately in use, and then the cheapest by price."""
         instance, chosen = self.instance, self.record.chosen
-        merit = np.where(self.states == CLOSED, -1.0, np.where(self.shares > 0.002, self.shares, 0))
+        merit = np.where(self.states == CLOSED, -1.0, np.where(self.use > 0.005, self.use, 0))
         merit[chosen] = 2
         alive = int((merit >= 0).sum())
-        size = core.bucket(min(alive, breadth * max(SMALL_CORE, SITES_PER_MEMBER * len(chosen))), 64)
+        # A few sites among thousands each have many near equals, which need room too.
+        room_for_equals = len(chosen) >= 16 and len(merit) > 8 * SMALL_CORE
+        wanted = max(SITES_PER_MEMBER * len(chosen), SMALL_CORE * (2 if room_for_equals else 1))
+        size = core.bucket(min(alive, breadth * wanted), 64, 2)
         # A new shape must be compiled, so the size only shrinks by much, and once the work done makes that cheap.
         if size <= self.size and (self.size < 4 * size or self.work < COMPILE_WORK):
             size = self.size
-        sites = np.sort(np.lexsort((self.prices, -merit))[: min(size, alive)])
+        # Underpriced sites come in clumps, so they are drawn at random: the lowest alone would all be of one clump.
+        excess = self.prices - self.level
+        excess *= np.where(excess < 0, self.random.random(len(excess)), 1)
+        sites = np.sort(np.lexsort((excess, -merit))[: min(size, alive)])
         reach = np.maximum(1.1 * self.multipliers, instance.nearest(chosen))
         within = sum((instance.costs[sites[part]] < reach).sum(axis=0) for part in blocks(len(sites), len(reach)))
-        depth = self.depth
-        if size != self.size or np.quantile(within, 0.998) >= depth:
-            depth = size if size <= SMALL_CORE else core.bucket(int(1.3 * np.quantile(within, 0.998)) + 4)
+        depth, needed = self.depth, np.quantile(within, 0.998 if breadth == 1 else 1)
+        if size != self.size or needed >= depth:
+            depth = size if size <= SMALL_CORE else core.bucket(max(16, int(1.3 * needed) + 4), 8, 2)
         room = len(chosen) if instance.count is not None else len(chosen) * 3 // 2 + 4
         shape = size, depth, min(size, max(self.slots, core.bucket(room)))
         reshaped = shape != (self.size, self.depth, self.slots)
-        if reshaped or not np.array_equal(sites, self.sites):
+        if reshaped or not np.isin(sites, self.sites).all() or 3 * len(sites) < 2 * len(self.sites):
             self.sites, (self.size, self.depth, self.slots) = sites, shape
             self.core = core.build(instance, sites, size, depth, self.record.total)
         if reshaped:
@@ -138,27 +124,26 @@ class Relaxation:
             return False
         self.focus(breadth)
         calls = int(np.ceil(steps / max(100, CALL_WORK / self.step_work)))
-        rates = np.geomspace(first, last, calls + 1)
+        rates = np.geomspace(first, last, calls + 1) * max(1, min(3 * self.shortfall, 0.03) / first)
         for call in range(calls):
             if self.record.run.over:
                 return False
             ascent = self.ascend(self.multipliers, self.states[self.sites], steps // calls, *rates[call : call + 2])
             self.multipliers = ascent.multipliers
-        self.shares *= 0.01
+        self.shares[:] = 0
         self.shares[self.sites] = ascent.shares
+        self.use = np.maximum(self.use / 10, self.shares)
+        self.level = float(np.quantile(ascent.prices[ascent.shares > 0], 0.5)) if ascent.shares.any() else 0.0
         alive = np.flatnonzero(self.states != CLOSED)
         self.prices[alive] = self.instance.prices(self.multipliers, alive)
         self.work += len(alive) * len(self.multipliers) / 2
         self.strides = np.maximum(self.strides, self.multipliers / 2)
-        self.rule_out()
-        return not self.record.done
-
-    def rule_out(self) -> None:
-        """Fixes the sites that the last prices decide, given the best placement."""
         base = self.instance.constant + float(self.multipliers.sum())
         verdict = judge(base, self.prices, self.states, self.instance.count, self.record.cutoff)
         self.states = verdict.states
+        self.shortfall = (self.instance.constant + ascent.value - verdict.bound) / self.record.total
         self.record.raise_bound(verdict.bound)
+        return not self.record.done
 
     def try_rounding(self, shares: np.ndarray, noise: float = 0.0) -> None:
         """Opens the core's sites with the largest `shares`, give or take some noise, and improves that by swaps."""
@@ -166,10 +151,14 @@ class Relaxation:
         noisy = shares * np.exp(noise * self.random.standard_normal(len(shares)))
         members = np.argsort(-noisy, kind="stable")[: min(count, self.slots)].astype(np.int32)
         members, moving = core.padded(members, self.slots, self.size), True
-        work = 5 * self.step_work + self.slots * self.size
+        work = 10 * self.step_work
         for _ in range(MAX_CALLS):
             if not moving or self.record.done:
                 break
             members, moving = self._descend(members, int(np.clip(CALL_WORK / work, 1, 50)))
             self.work += 10 * work
-        self.record.offer(self.sites[members[members < self.size]])
+        chosen = self.sites[members[members < self.size]]
+        if not self.complete:  # swaps cannot see the sites outside the core
+            chosen = recentred(self.instance, chosen, self.record.run)
+        self.recent.appendleft(chosen)
+        self.record.cross(chosen)

@@ -6,8 +6,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxplace.models.proxy.core import Core
+from jaxplace.models.proxy.core import IN_BOUNDS, Core
 from jaxplace.search.devices import ONE_THREAD
+
+BINS = 32
 
 
 @partial(jax.jit, compiler_options=ONE_THREAD)
@@ -38,21 +40,18 @@ def _step(core: Core, members: jax.Array, free: Any) -> jax.Array:
     gain = gain.at[members].set(-jnp.inf, mode="drop")
     loss = jax.ops.segment_sum(second - first, first_slot, slots) - core.fees.at[members].get(mode="fill", fill_value=0)
     rescued = jnp.maximum(second[None] - jnp.maximum(core.costs, first[None]), 0)
-    if core.listed is None:
-        overlap = jax.ops.segment_sum(rescued.T, first_slot, slots)
-    else:
-        overlap = jnp.zeros((slots, size)).at[first_slot[None], core.listed].add(rescued, mode="drop")
-    worth = overlap + gain[None]
-    best = worth.max(axis=1)
-    entering = jnp.where(worth == best[:, None], jnp.arange(size, dtype=jnp.int32)[None], size).min(axis=1)
+    best, entering = _best_entrants(core, gain, rescued, first_slot, slots)
+    # Far apart, the cheapest slot to empty takes the best site, the next takes the next, so that they need not queue.
+    movable = free | (members < size)
+    scaled = (gain * (2.0**-48 / core.grain)).astype(jnp.float32)
+    far = jax.lax.top_k(scaled, slots)[1][_ranks(jnp.where(movable, loss, jnp.inf))]
+    best, entering = jnp.maximum(best, gain[far]), jnp.where(gain[far] > best, far, entering)
     closes = free & (best <= 0)
     entering, profit = jnp.where(closes, size, entering), jnp.where(closes, 0, best) - loss
-    proposed = (profit > 256 * core.grain) & (free | (members < size))
+    proposed = (profit > 256 * core.grain) & movable
 
     # Profits add up unless two new sites draw the same client, or a client loses both its sites. The better one wins.
-    order = jnp.arange(slots, dtype=jnp.int32)
-    rank = jnp.zeros(slots, jnp.int32).at[jnp.argsort(-profit)].set(order)
-    rank = jnp.where(proposed, rank, slots)
+    rank = jnp.where(proposed, _ranks(-profit), slots)
     claim = jnp.full(size, slots, jnp.int32).at[entering].min(rank, mode="drop")
     claims = jnp.where(core.costs < first[None], core.spread(claim), slots)
     outdrawn = core.collect((claims > claims.min(axis=0)[None]) * (claims < slots).astype(jnp.int32)) > 0
@@ -61,6 +60,31 @@ def _step(core: Core, members: jax.Array, free: Any) -> jax.Array:
     strands = jnp.zeros(slots, bool).at[ranks.max(axis=0)].set(True, mode="drop")
     wins = proposed & (holds | closes) & ~strands.at[rank].get(mode="clip")
     return jnp.where(wins, entering, members)
+
+
+def _best_entrants(
+    core: Core, gain: jax.Array, rescued: jax.Array, first_slot: jax.Array, slots: int
+) -> tuple[jax.Array, jax.Array]:
+    """For each slot, the largest gain + overlap of a site that it overlaps with, and that site."""
+    size = len(gain)
+    numbers = jnp.arange(size, dtype=jnp.int32)[None]
+    if core.listed is None:
+        worth = jax.ops.segment_sum(rescued.T, first_slot, slots) + gain[None]
+        best = worth.max(axis=1)
+        return best, jnp.where(worth == best[:, None], numbers, size).min(axis=1)
+    # A site overlaps with few slots, so slots share bins. Where two meet in one, only the first is scored.
+    bins, slot = slots if slots <= 4 * BINS else BINS, jnp.where(rescued > 0, first_slot[None], slots)
+    cell = first_slot[None] % bins * size + core.listed
+    holder = jnp.full(bins * size, slots, jnp.int32).at[cell].min(slot, **IN_BOUNDS)
+    overlap = jnp.where(holder.at[cell].get(**IN_BOUNDS) == slot, rescued, 0) * (slot < slots)
+    worth = jnp.tile(gain, bins).at[cell].add(overlap, **IN_BOUNDS)
+    best = jnp.full(slots + 1, -jnp.inf).at[holder].max(worth, **IN_BOUNDS)
+    entrants = jnp.where(worth == best.at[holder].get(**IN_BOUNDS), jnp.tile(numbers[0], bins), size)
+    return best[:-1], jnp.full(slots + 1, size, jnp.int32).at[holder].min(entrants, **IN_BOUNDS)[:-1]
+
+
+def _ranks(values: jax.Array) -> jax.Array:
+    return jnp.zeros(len(values), jnp.int32).at[jnp.argsort(values)].set(jnp.arange(len(values), dtype=jnp.int32))
 
 
 def _nearest(costs: jax.Array, slot: jax.Array, ceiling: jax.Array, slots: int) -> tuple[jax.Array, jax.Array]:
