@@ -39,6 +39,7 @@ class Scale(NamedTuple):
     server: jax.Array  # the cost of a typical open site
     client: jax.Array  # that cost for each of its clients
     cycle: jax.Array  # steps from hot to frozen, after which a chain heats up again
+    smallness: jax.Array  # from 0 to 1; small problems are rugged, and need more heat
 
 
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
@@ -123,7 +124,9 @@ def scale_of(problem: QueueProblem, start: np.ndarray) -> Scale:
     typical = next((cost[some] for some in (start & free & (cost > 0), free & (cost > 0)) if some.any()), np.ones(1))
     server = np.exp(np.log(typical).mean())
     client = server * max(start.sum(), 1) / max(problem.demands.sum(1).mean(), 1)
-    return Scale(*np.float32([server, client, max(SHORTEST_CYCLE, CYCLE_PER_SITE * free.sum())]))
+    cycle = max(SHORTEST_CYCLE, CYCLE_PER_SITE * free.sum())
+    smallness = np.clip(np.log(600 / max(free.sum(), 1)) / np.log(8), 0, 1)
+    return Scale(*np.array([server, client, cycle, smallness], np.float32))
 
 
 def advance(state: Chain, tables: kernel.Tables, regions: Tilings, scale: Scale, chunk: Chunk) -> Chain:
@@ -147,9 +150,9 @@ def advance(state: Chain, tables: kernel.Tables, regions: Tilings, scale: Scale,
 def _climate(chain: Chain, scale: Scale) -> Climate:
     # No one setting suits every rugged little problem, so cycles after the first draw their own.
     heat, strictness = randomness.uniform(randomness.derive(chain.key, chain.cycle, 0), (2,))
-    hot = HOT * jnp.where(chain.cycle > 0, 4**heat, 1)
+    heat = (scale.smallness + heat * (chain.cycle > 0)) / 2
     strictness = jnp.where(chain.cycle > 0, 3 ** (strictness - 0.15), 1)
-    cooled = optax.linear_schedule(jnp.log(hot), jnp.log(COLD), 1)(chain.phase)
+    cooled = optax.linear_schedule(jnp.log(HOT * 4**heat), jnp.log(COLD * 3**heat), 1)(chain.phase)
     frozen = optax.linear_schedule(0.0, 1.0, 1)((chain.phase - FREEZING) / (FROZEN - FREEZING))
     return Climate(
         temperature=scale.server * jnp.exp(cooled) * (1 - frozen),

@@ -1,8 +1,7 @@
 """One step of an annealing chain: every lane tries a move in every region, and each region takes one of its lanes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,14 +19,14 @@ LANES = len(CLOSES)
 
 
 class Chain(NamedTuple):
-    key: chex.Array  # uint32
-    cycle: chex.Array  # int32: how often it has been heated again
-    phase: chex.Array  # float32: 0 is hot, 1 is frozen
-    placed: chex.Array  # uint8 [site]
-    weight: chex.Array  # float32 [site], 1 or more: grows while the site stays overloaded
-    best: chex.Array  # uint8 [site]
-    best_cost: chex.Array  # float32
-    best_violation: chex.Array  # float32
+    key: Any  # uint32
+    cycle: Any  # int32: how often it has been heated again
+    phase: Any  # float32: 0 is hot, 1 is frozen
+    placed: Any  # uint8 [site]
+    weight: Any  # float32 [site], 1 or more: grows while the site stays overloaded
+    best: Any  # uint8 [site]
+    best_cost: Any  # float32
+    best_violation: Any  # float32
 
 
 class Climate(NamedTuple):

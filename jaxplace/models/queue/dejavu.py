@@ -1,6 +1,5 @@
 """Gautam's DEJAVU: Decompose, Evaluate, Join, Append, Verify, Unplug. Like the paper, it ignores operating cost."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -61,12 +60,12 @@ def place(problem: QueueProblem, transposed: bool, run: Run) -> tuple[np.ndarray
 
 def joined(problem: QueueProblem, run: Run) -> np.ndarray:
     """Bool [site] after the first three steps, whose work is linear in the cells. It may be infeasible."""
-    return join_best(replace(kernel.host_tables(problem), operating=None), problem.cost, run).ravel()
+    return join_best(kernel.host_tables(problem)._replace(operating=None), problem.cost, run).ravel()
 
 
 def stages(problem: QueueProblem, cells: np.ndarray, run: Run) -> Stages:
     """Runs the six steps on the grid whose site numbers are `cells` [row, column]."""
-    host = regrid(replace(kernel.host_tables(problem), operating=None), cells)
+    host = regrid(kernel.host_tables(problem)._replace(operating=None), cells)
     cost, demand = problem.cost[cells].ravel(), problem.demands.max(0)[cells]
     parts = join_best(host, cost, run)
 
@@ -74,7 +73,7 @@ def stages(problem: QueueProblem, cells: np.ndarray, run: Run) -> Stages:
     heaviest = jax.device_put(np.unique(demand, return_inverse=True)[1].reshape(cells.shape).astype(np.int32))
     while unfinished and not run.over:
         rounds = np.int32(max(1, ROUND_CELLS // cells.size))
-        appended, unfinished = map(np.asarray, append(tables, heaviest, demand > 0, appended, rounds))
+        appended, unfinished = jax.device_get(append(tables, heaviest, demand > 0, appended, rounds))
 
     ratio = np.divide(demand.ravel(), cost, out=np.full(cells.size, np.inf), where=cost > 0)
     removable = np.flatnonzero(appended.ravel() & (host.forbidden == kernel.FREE))[::-1]

@@ -1,7 +1,7 @@
 """One pass of single flips in a given order, each kept only if it helps. A lane may have its own order."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +14,9 @@ from jaxplace.search.run import Run
 
 
 class Descent(NamedTuple):
-    placed: jax.Array  # uint8 [site, lane]
-    cost: jax.Array  # float [lane]
-    violation: jax.Array  # float [lane]
+    placed: Any  # uint8 [site, lane]
+    cost: Any  # float [lane]
+    violation: Any  # float [lane]
 
 
 @jax.jit

@@ -88,7 +88,7 @@ def search(
                 run.report(lower_bound=bounds[-1] / program.scale)
         finally:
             while not searching.done():
-                solver.stopsearch()
+                solver.stop_search()
                 wait([searching], timeout=0.01)
     status = searching.result()
     if status == cp_model.MODEL_INVALID:

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -25,21 +24,19 @@ SUM_WAYS = 16
 FREE = 2  # in `Tables.forbidden`: neither open (1) nor closed (0) is forbidden
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
-class Operating:
-    weight: chex.Array  # float [site]
-    kind: chex.Array  # int [site], a row of `utilisation`
-    utilisation: chex.Array  # float [kind, load]; the last column serves all greater loads
+class Operating(NamedTuple):
+    weight: Any  # float [site]
+    kind: Any  # int [site], a row of `utilisation`
+    utilisation: Any  # float [kind, load]; the last column serves all greater loads
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
-class Tables:
+class Tables(NamedTuple):
     """A problem as arrays. Kernels take it as an argument, so that only a new shape compiles."""
 
     layout: Stencil | Lists
-    cost: chex.Array  # float [site]
-    forbidden: chex.Array  # uint8 [site]: 1 for a site that is no candidate, 0 for a required one, else FREE
-    counted: chex.Array  # bool [scenario]: true for as many as a placement must meet
+    cost: Any  # float [site]
+    forbidden: Any  # uint8 [site]: 1 for a site that is no candidate, 0 for a required one, else FREE
+    counted: Any  # bool [scenario]: true for as many as a placement must meet
     operating: Operating | None
 
 

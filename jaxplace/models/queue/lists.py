@@ -1,6 +1,7 @@
 """Loads on a network, over neighbour lists, with the population as the innermost axis."""
 
-import chex
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,18 +13,17 @@ from jaxplace.models.queue.neighbours import Pairs
 BLOCK = 8  # list entries visited in one pass over the population
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
-class Lists:
-    demands: chex.Array  # [scenario, client]
+class Lists(NamedTuple):
+    demands: Any  # [scenario, client]
     # Each client's sites, nearest first, [block, entry, client]:
-    sites: chex.Array
-    site_levels: chex.Array  # equal for sites that tie; the type's maximum marks padding
+    sites: Any
+    site_levels: Any  # equal for sites that tie; the type's maximum marks padding
     # Each site's clients, first those that rank it highest, [block, entry, site]:
-    clients: chex.Array
-    client_levels: chex.Array  # the site's level in that client's list
-    orphan_levels: chex.Array  # "none found" where the site is blamed if the client goes unserved, else padding
-    capacity: chex.Array  # ψ at the pair's distance, in a type that holds any load
-    blocks_needed: chex.Array  # int [block + 1]: site blocks that cover the first so many client blocks
+    clients: Any
+    client_levels: Any  # the site's level in that client's list
+    orphan_levels: Any  # "none found" where the site is blamed if the client goes unserved, else padding
+    capacity: Any  # ψ at the pair's distance, in a type that holds any load
+    blocks_needed: Any  # int [block + 1]: site blocks that cover the first so many client blocks
 
     def loads(self, scenario: jax.Array | int, placed: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Each site's load and overload, [site, lane]. An unserved client is the overload of its nearest site."""

@@ -48,7 +48,7 @@ def ring_capacities(problem: QueueProblem) -> np.ndarray:
 
 
 def pairs(problem: QueueProblem, wanted: np.ndarray | bool = True) -> Pairs:
-    """The lists of the wanted clients that have demand. Sites that cannot serve stay in if they could still draw one."""
+    """The lists of the wanted clients with demand. A site that cannot serve stays in if it could still draw one."""
     clients = np.flatnonzero(problem.demands.any(0) & wanted)
     client, site, distance = (_grid_pairs if problem.network.grid else _network_pairs)(problem, clients)
     first = np.searchsorted(client, client)

@@ -1,6 +1,5 @@
 """DEJAVU's first three steps: cut the grid into small parts, enumerate each on its own, and join the best."""
 
-from dataclasses import replace
 from itertools import accumulate, product
 
 import jax
@@ -43,8 +42,7 @@ def regrid(tables: Tables, cells: np.ndarray) -> Tables:
 
     sites = cells.reshape(*cells.shape[:-2], -1)
     rings = np.asarray(tables.layout.capacity)[: sum(cells.shape[-2:]) - 1]
-    return replace(
-        tables,
+    return tables._replace(
         layout=Stencil(shares=pick(np.asarray(tables.layout.shares)), capacity=pick(rings)),
         cost=tables.cost[sites],
         forbidden=np.where(sites >= 0, tables.forbidden[sites], 1).astype(np.uint8),

@@ -8,7 +8,7 @@ from jaxplace.models.queue.problem import QueueProblem
 
 SERVERS_PER_REGION = 16
 SERVERS_PER_CORE = 4
-SMALLEST_CORE, LARGEST_CORE = 9, 1024
+SMALLEST_GRID_CORE, SMALLEST_NETWORK_CORE, LARGEST_CORE = 9, 16, 1024
 MOST_TILINGS = 128
 MOST_ENTRIES = 20_000_000  # of tilings × sites
 PERIOD = 5  # regions of one colour are this many regions apart on a grid
@@ -37,7 +37,8 @@ def tilings(problem: QueueProblem, servers: int) -> Tilings:
     free = problem.candidates & ~problem.required
     # Rounding keeps the shapes, and so the compiled program, the same for similar problems.
     servers = round(2 ** (round(2 * np.log2(max(servers, 1))) / 2))
-    core_size = min(int(np.clip(SERVERS_PER_CORE * free.sum() / servers, SMALLEST_CORE, LARGEST_CORE)), len(free))
+    smallest = SMALLEST_GRID_CORE if problem.network.grid else SMALLEST_NETWORK_CORE
+    core_size = min(int(np.clip(SERVERS_PER_CORE * free.sum() / servers, smallest, LARGEST_CORE)), len(free))
     if problem.network.grid:
         return _tabulate(_grid_cuts(*problem.network.grid, servers, free), core_size)
     return _tabulate(_network_cuts(problem.distances, servers, core_size, free), core_size)
@@ -76,7 +77,8 @@ def _network_cuts(distances: np.ndarray, servers: int, core_size: int, free: np.
     beyond = 2 * distances[np.isfinite(distances)].max(initial=0) + 1
     count = int(np.clip(servers // SERVERS_PER_REGION, 1, COLOURS))
     around = np.repeat(np.arange(count)[:, None], count, 1)
-    random, uses, cuts = np.random.default_rng(0), np.zeros(len(free)), []
+    random, uses = np.random.default_rng(0), np.zeros(len(free))
+    cuts: list[Cut] = []
     while len(cuts) < MOST_TILINGS or not uses[free].all():
         region, distance, remote = np.zeros(len(free), int), np.full(len(free), np.inf), free
         for number in range(count):

@@ -1,6 +1,7 @@
 """Loads on a grid, ring by ring, with the population as the innermost axis."""
 
-import chex
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,10 +16,9 @@ UNROLLED_RINGS = 6
 TABLED_RINGS = 3
 
 
-@chex.dataclass(frozen=True, mappable_dataclass=False)
-class Stencil:
-    shares: chex.Array  # [scenario, k - 1, row, column]: ceil(N/k), in a type that holds any ring's sum
-    capacity: chex.Array  # [ring, row, column]: ψ, in a type that holds any load
+class Stencil(NamedTuple):
+    shares: Any  # [scenario, k - 1, row, column]: ceil(N/k), in a type that holds any ring's sum
+    capacity: Any  # [ring, row, column]: ψ, in a type that holds any load
 
     def loads(self, scenario: jax.Array | int, placed: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Each site's load and overload, [site, lane]. A cell with no server in reach is its own overload."""
@@ -34,9 +34,9 @@ def stencil(demands: np.ndarray, capacity: np.ndarray) -> Stencil:
     """From demand [scenario, row, column] and ψ [ring, row, column]."""
     reach, heaviest = len(capacity) - 1, int(demands.max())
     # No site gets more than the whole demand of the cells in reach, of which ring d has at most 4d.
-    everyone = int(demands.sum((1, 2)).max())
-    largest = min(heaviest * (1 + 2 * reach * (reach + 1)), everyone)
-    wide = narrowest(max(largest, min(heaviest * (1 + 2 * reach * (reach + 1)), 2**16 - 1)))
+    in_reach, everyone = heaviest * (1 + 2 * reach * (reach + 1)), int(demands.sum((1, 2)).max())
+    # The second bound is used only to escape 32 bits, so that similar problems get the same types.
+    wide = narrowest(min(in_reach, max(everyone, 2**16 - 1)))
     narrow = narrowest(min(heaviest * max(1, 4 * reach), np.iinfo(wide).max))
     tied = np.arange(1, max(1, 4 * min(reach, TABLED_RINGS)) + 1)[:, None, None]
     return Stencil(
@@ -102,7 +102,8 @@ def _looped(shares: jax.Array, capacity: jax.Array, opened: jax.Array, load: jax
 
     # A placement with no server would keep all the others in the loop to the last ring.
     has_server = opened.any((0, 1), keepdims=True)
-    start = jnp.int32(1), load, jnp.broadcast_to(capacity[0], load.shape), (opened == 0) & (shares[0] > 0)
+    waiting = (opened == 0) & (shares[0] > 0)
+    start: tuple[jax.Array, ...] = jnp.int32(1), load, jnp.broadcast_to(capacity[0], load.shape), waiting
     return lax.while_loop(lambda state: (state[0] < len(capacity)) & (state[3] & has_server).any(), visit, start)[1:]
 
 
