@@ -1,5 +1,6 @@
 """`jaxplace sweep`."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -39,6 +40,8 @@ def sweep(
         raise InputError("name a folder for the results, as in --out results", "--out")
     from jaxplace.study.sweep import sweep as run_sweep
 
+    if scheduler:  # Dask would log tracebacks for a lost connection, which the sweep reports in one line
+        logging.getLogger("distributed.client").disabled = True
     try:
         with progress_bar("sweep") as show:
             found = run_sweep(study, out, scheduler=scheduler, device=device, progress=_with_time_left(show))
