@@ -35,7 +35,7 @@ def test_every_swap_step_improves_until_no_swap_can(keys, size, depth):
         assert instance.total(np.array(list((chosen | {entering}) - {leaving, None}))) >= totals[-1]
 
 
-@pytest.mark.parametrize("keys", [{"sites": 3}, {"cost": 500}])
+@pytest.mark.parametrize("keys", [{"sites": 3}, {"cost": np.r_[[200] * 8, 5000]}])
 def test_any_multipliers_give_a_bound_and_spare_every_better_placement(keys):
     instance, random = instance_of(1, 9, **keys), np.random.default_rng(0)
     sizes = [3] if instance.count else range(10)
@@ -43,7 +43,7 @@ def test_any_multipliers_give_a_bound_and_spare_every_better_placement(keys):
     totals = np.array([instance.total(each) for each in placements])
     cutoff, fixed = np.sort(totals)[2], 0
     for _ in range(100):
-        multipliers = instance.nearest(placements[totals.argmin()]) + random.random(9) * 600
+        multipliers = instance.nearest(placements[totals.argmin()]) + random.random(9) * 300
         prices = instance.prices(multipliers, np.arange(9))
         verdict = judge(multipliers.sum(), prices, np.zeros(9, np.int8), instance.count, cutoff)
         assert verdict.bound <= totals.min() + 1e-9

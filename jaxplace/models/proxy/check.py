@@ -22,7 +22,7 @@ def check(problem: ProxyProblem, answer: Answer) -> Check:
     demand = problem.demand[clients]
     distance, choice = np.full(len(clients), np.inf), np.zeros(len(clients), int)
     if len(serving):
-        options = problem.distances[np.ix_(clients, serving)]
+        options = problem.some_distances(clients, serving)
         distance, choice = options.min(axis=1), options.argmin(axis=1)
     served = np.isfinite(distance)
     if not served.all():

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxplace.models.proxy.instance import Instance, blocks
+from jaxplace.models.proxy.instance import Instance, blocks, in_threads
 
 IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 DENSE_RATIO = 4  # a listed cost takes about this many times as long as one of a full table
@@ -71,11 +71,14 @@ def build(instance: Instance, sites: np.ndarray, size: int, depth: int, scale: f
         if listed is not None:
             listed[:] = np.arange(depth)[:, None]
     else:
-        for part in blocks(clients, len(sites)):
+
+        def fill(part: slice) -> None:
             rows = np.ascontiguousarray(instance.costs[sites, part].T)
             near = np.argpartition(rows, depth, axis=1)[:, : depth + 1]
             near_costs, part = np.take_along_axis(rows, near, axis=1), slice(part.start, part.start + len(rows))
             listed[:, part], costs[:, part], ceiling[part] = near[:, :-1].T, near_costs[:, :-1].T, near_costs[:, -1]
+
+        in_threads(fill, blocks(clients, len(sites)))
     fees = padded(instance.fees[sites], size, np.inf)
     costs, ceiling, fees = (np.floor(values / grain) * grain for values in (costs, ceiling, fees))
     with jax.enable_x64():

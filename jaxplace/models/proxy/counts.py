@@ -165,7 +165,7 @@ def with_curve(problem: ProxyProblem, run: Run, search: Search, answer: Answer) 
         if run.over:
             reason += f"; the run ended before the curve reached a count of {count}"
             break
-        fixed, is_own = instance.with_count(count - required), count == len(answer.sites)
+        fixed, is_own = instance.with_count(count - required), count == len(own) + required
         if is_own and answer.proven:
             found = Found(own, proven=True)
         else:
@@ -177,7 +177,7 @@ def with_curve(problem: ProxyProblem, run: Run, search: Search, answer: Answer) 
             continue
         if is_own and fixed.total(start) < fixed.total(own):
             answer = replace(answer, sites=rows[-1]["sites"], proven=found.proven and problem.count is not None)
-        if problem.settings.curve is True and count >= len(answer.sites or []) and not fixed.nearest(start).any():
+        if problem.settings.curve is True and count >= len(own) + required and not fixed.nearest(start).any():
             break
     return replace(answer, details={"curve": rows}, reason=reason)
 

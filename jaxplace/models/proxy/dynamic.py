@@ -45,8 +45,8 @@ class _Tables:
     def __init__(self, problem: ProxyProblem, parents: np.ndarray, instance: Instance) -> None:
         self.instance, self.root = instance, int(parents.argmin())
         self.children: list[list[int]] = [[] for _ in parents]
-        for node in np.flatnonzero(parents != NO_PARENT):
-            self.children[parents[node]].append(int(node))
+        for node in np.flatnonzero(parents != NO_PARENT).tolist():
+            self.children[parents[node]].append(node)
         self.order = [self.root]  # parents first
         for node in self.order:
             self.order += self.children[node]
@@ -111,7 +111,9 @@ class _Tables:
                 inside = self.inside[child]
                 servers = [server] if server in inside else [server, *inside, -1]
                 shares = np.arange(max(0, opened - len(before) + 1), min(opened + 1, len(self.tables[child][-1])))
-                totals = self.tables[child][-1][np.ix_(shares, servers)] + before[opened - shares, server][:, None]
+                totals = (
+                    self.tables[child][-1][np.ix_(shares, np.array(servers))] + before[opened - shares, server][:, None]
+                )
                 share, choice = np.unravel_index(totals.argmin(), totals.shape)
                 waiting.append((child, int(shares[share]), servers[choice]))
                 opened -= int(shares[share])

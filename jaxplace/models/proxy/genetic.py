@@ -88,10 +88,13 @@ def _plan(instance: Instance, settings: Settings, formula: Formula, required: in
         first = np.zeros(instance.count, np.int32)
     else:
         first = completed(instance, Run(), trimmed(instance, start)).astype(np.int32)
-    numbers = instance.costs, instance.fallback, instance.fees, instance.constant, instance.penalty, formula, required
+    costs, fallback, fees, constant, penalty, formula, besides = jax.tree.map(
+        np.float32,
+        (instance.costs, instance.fallback, instance.fees, instance.constant, instance.penalty, formula, required),
+    )
     # A repeated label is merely wasted, as in the thesis, unless it would save the fee of a real site.
     subsets = instance.count is not None and bool(np.ptp(instance.fees))
-    data = Data(*jax.tree.map(np.float32, numbers), first, np.bool_(start is not None), subsets)
+    data = Data(costs, fallback, fees, constant, penalty, formula, besides, first, np.bool_(start is not None), subsets)
     return Plan(_operators, data, settings, len(first), GENERATIONS)
 
 

@@ -1,5 +1,6 @@
 """The hot-spot baseline (Qiu et al. 2001): the sites with the most demand close by."""
 
+import numpy as np
 from pydantic import Field
 
 from jaxplace.models.proxy.instance import blocks
@@ -15,9 +16,9 @@ class Settings(Table):
 
 
 def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
-    nearby = 0 * problem.cost
+    nearby, clients = np.zeros(len(problem.sites)), np.arange(len(problem.clients))
     for part in blocks(len(problem.clients), len(problem.sites)):
-        distances, radius = problem.distances[part], settings.radius
+        distances, radius = problem.some_distances(clients[part]), settings.radius
         nearest = distances.min(axis=1, initial=1e300, where=problem.candidates[None], keepdims=True)
         nearby += problem.demand[part] @ (distances <= (nearest if radius is None else radius))
     return solve_by_rank(problem, run, nearby, "opened the sites with the most demand close by")

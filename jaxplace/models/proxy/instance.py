@@ -1,18 +1,22 @@
 """The one form that the solvers see, whatever the routing, origin and required sites of a problem."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from jaxplace.errors import InputError
 from jaxplace.models.proxy.problem import ProxyProblem
+from jaxplace.search.devices import usable_cores
 
 BLOCK = 2**17  # entries handled at once, so that temporaries stay in the cache
 TOLERANCE = 1e-9  # relative; totals closer than this count as equal
 LARGEST_TOTAL = 1e30  # penalties, summed over all clients, must still fit float32
 TOO_FEW = "proxy.sites is too few: no placement of that many sites can serve every client"
+
+Value = TypeVar("Value")
 
 
 class Found(NamedTuple):
@@ -99,11 +103,22 @@ def blocks(rows: int, width: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, rows, step))
 
 
+def in_threads(function: Callable[[slice], Value], parts: Iterable[slice]) -> list[Value]:
+    """`function` of each part, on every core. The first goes alone, so that whatever it caches is made once."""
+    first, *rest = list(parts) or [slice(0)]
+    values = [function(first)]
+    with ThreadPoolExecutor(min(usable_cores(), 8)) as pool:
+        return values + list(pool.map(function, rest))
+
+
 def unreachable(problem: ProxyProblem) -> list[str]:
     """The clients with demand that neither a candidate nor the origin can serve."""
     usable = np.flatnonzero(problem.candidates | ~problem.counted)
-    doubtful = np.flatnonzero(np.isinf(problem.distances[:, usable[0]]) & (problem.demand > 0))
-    return [problem.clients[client] for client in doubtful if np.isinf(problem.distances[client, usable]).all()]
+    lost = np.flatnonzero(problem.demand > 0)
+    for part in blocks(len(usable), len(lost)):
+        if len(lost):
+            lost = lost[np.isinf(problem.some_distances(lost, usable[part])).all(axis=1)]
+    return [problem.clients[client] for client in lost]
 
 
 def reduce(problem: ProxyProblem, site_cost: np.ndarray) -> Instance:
@@ -112,18 +127,23 @@ def reduce(problem: ProxyProblem, site_cost: np.ndarray) -> Instance:
     sites = np.flatnonzero(problem.candidates & ~problem.required)
     given = problem.required | ~problem.counted
     costs, fees = np.empty((len(sites), len(clients))), site_cost[sites]
-    fallback, least, most = np.empty((3, len(clients)))
+    (fallback, least, most), gapped = np.empty((3, len(clients))), np.zeros(len(clients), bool)
     units = _units([1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6], site_cost[problem.candidates])
-    for part in blocks(len(clients), len(problem.sites) // 2):
-        rows = problem.distances[clients[part]]
+
+    def fill(part: slice) -> list[float]:
+        rows = problem.some_distances(clients[part])
         rows *= problem.demand[clients[part], None]
         fallback[part] = rows[:, given].min(axis=1, initial=np.inf)
         rows = rows if len(sites) == len(problem.sites) else np.minimum(rows.take(sites, axis=1), fallback[part, None])
         least[part] = np.minimum(rows.min(axis=1, initial=np.inf), fallback[part])
-        finite = rows if rows.max(initial=0) < np.inf else np.where(rows < np.inf, rows, 0)
-        most[part], units = finite.max(axis=1, initial=0), _units(units, finite)
+        gapped[part] = has_gaps = rows.max(initial=0) == np.inf
+        finite = np.where(rows < np.inf, rows, 0) if has_gaps else rows
+        most[part], fitting = finite.max(axis=1, initial=0), _units(units, finite)
         rows -= least[part, None]
         costs[:, part] = rows.T
+        return fitting
+
+    units = min([units, *in_threads(fill, blocks(len(clients), len(problem.sites) // 2))], key=len)
     finite = np.where(fallback < np.inf, fallback, 0)
     most, units = np.maximum(most, finite), _units(units, finite)
     constant = float(least.sum() + site_cost[problem.required].sum())
@@ -132,7 +152,8 @@ def reduce(problem: ProxyProblem, site_cost: np.ndarray) -> Instance:
         raise InputError(f"demand × distance and site costs add up to over {LARGEST_TOTAL:g}; use larger units")
     penalty = 2.0 ** np.ceil(np.log2(2 * worst or 1.0))
     count = None if problem.count is None else problem.count - int(problem.required.sum())
-    np.minimum(costs, penalty, out=costs)
+    if gapped.any():
+        np.minimum(costs, penalty, out=costs)
     return Instance(
         costs, np.minimum(fallback - least, penalty), fees, count, constant, penalty, max(units, default=0.0), sites
     )

@@ -59,7 +59,7 @@ def host_tables(problem: ProxyProblem) -> Tables:
     costs = np.empty((sites + 1, len(clients)), precision)
     listed = np.zeros((depth + 1, len(clients)), np.int32)
     for part in blocks(len(clients), sites):
-        rows = problem.distances[clients[part]] * problem.demand[clients[part], None]
+        rows = problem.some_distances(clients[part]) * problem.demand[clients[part], None]
         origin = rows[:, ~problem.counted].min(axis=1, initial=np.inf, keepdims=True)
         rows = np.minimum(np.c_[rows, origin], origin).astype(precision)
         costs[:, part] = rows.T

@@ -116,6 +116,12 @@ class ProxyProblem(Problem):
             return self.network.distances()
         return self.tree.upstream_distances(self.network.clients, self.network.sites)
 
+    def some_distances(self, clients: np.ndarray, sites: np.ndarray | None = None) -> np.ndarray:
+        """A new array of some rows and columns of `distances`. Only shortest paths are worth keeping a table for."""
+        if self.network.links is None:
+            return self.network.distances(clients=clients, sites=sites)
+        return self.distances[clients] if sites is None else self.distances[np.ix_(clients, sites)]
+
     def objective(self, total: Any, count: Any) -> Any:
         """The objective of `count` sites whose weighted distances and site costs come to `total`."""
         tradeoff = self.settings.tradeoff

@@ -63,6 +63,8 @@ def solve_part(
         mip_abs_gap=0.99 * (total - instance.cutoff(total)) * scale if instance.unit else 1e-6,
     )
     chosen = start if outcome.values is None else np.r_[kept, sites[outcome.values[:size] > 0.5]]
+    if 0 < 1000 * (instance.total(chosen) - constant) < total - constant:  # too small for HiGHS to tell apart
+        return solve_part(instance, run, chosen, sites, ceiling, nodes, seconds)
     bound = constant + outcome.bound / scale if outcome.values is not None else -np.inf
     return Found(chosen, bound, outcome.proven and outcome.values is not None, outcome.failure)
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import jax
@@ -67,7 +67,9 @@ class Relaxation:
         reach = np.maximum(1.1 * self.multipliers, instance.nearest(chosen))
         within = sum((instance.costs[sites[part]] < reach).sum(axis=0) for part in blocks(len(sites), len(reach)))
         depth, needed = self.depth, np.quantile(within, 0.998 if breadth == 1 else 1)
-        if size != self.size or needed >= depth:
+        # While the core is a small part of the sites left, a few short lists matter less than compiling again.
+        outgrown = (np.quantile(within, 0.95) if alive > 4 * size and breadth == 1 else needed) >= depth
+        if size != self.size or outgrown:
             depth = size if size <= SMALL_CORE else core.bucket(max(16, int(1.3 * needed) + 4), 8, 2)
         room = len(chosen) if instance.count is not None else len(chosen) * 3 // 2 + 4
         shape = size, depth, min(size, max(self.slots, core.bucket(room)))
@@ -79,19 +81,20 @@ class Relaxation:
             self._compile()
 
     def _compile(self) -> None:
-        """Compiles both kernels at once, in threads, so that the run can end meanwhile."""
-        device, pool = jax.config.jax_default_device, ThreadPoolExecutor(2)
+        """Compiles both kernels at once, in threads, so that the run can go on or end meanwhile."""
+        device, pool = jax.config.values["jax_default_device"], ThreadPoolExecutor(2)
 
         def call(kernel: Callable[..., Any], *arguments: Any) -> None:
             with jax.default_device(device):
                 kernel(*arguments)
 
-        jobs = [
-            pool.submit(call, self._descend, np.full(self.slots, self.size, np.int32), 0),
-            pool.submit(call, self._ascend, self.multipliers, self.states[self.sites], Climb(0, 1.0, 1.0, 0.0)),
-        ]
+        ascent = pool.submit(call, self._ascend, self.multipliers, self.states[self.sites], Climb(0, 1.0, 1.0, 0.0))
+        self.swaps_compiled = pool.submit(call, self._descend, np.full(self.slots, self.size, np.int32), 0)
         pool.shutdown(wait=False)
-        while not self.record.run.over and wait(jobs, timeout=0.02).not_done:
+        self._await(ascent)
+
+    def _await(self, job: Future[None]) -> None:
+        while not self.record.run.over and wait([job], timeout=0.02).not_done:
             pass
 
     @property
@@ -152,6 +155,7 @@ class Relaxation:
         members = np.argsort(-noisy, kind="stable")[: min(count, self.slots)].astype(np.int32)
         members, moving = core.padded(members, self.slots, self.size), True
         work = 10 * self.step_work
+        self._await(self.swaps_compiled)
         for _ in range(MAX_CALLS):
             if not moving or self.record.done:
                 break

@@ -41,7 +41,7 @@ class Tree:
 
     def describe(self, names: Sequence[str]) -> dict[str, Any]:
         """The tree as a result holds it."""
-        parents = {names[node]: names[self.parents[node]] for node in np.flatnonzero(self.parents != NO_PARENT)}
+        parents = {names[node]: names[above] for node, above in enumerate(self.parents.tolist()) if above != NO_PARENT}
         return {"kind": self.kind, "exact": self.exact, "length": self.length, "parents": parents}
 
 
