@@ -12,10 +12,19 @@ from jaxplace.search.plan import Outcome, Plan
 from jaxplace.search.program import LONGEST_CHUNK, Knobs, State, blank, knobs, program
 from jaxplace.search.run import Run
 
+SEED_STRIDE = 0x9E3779B9  # keeps a run's other populations clear of the seeds that users count through
+
 
 def evolve(plan: Plan, run: Run) -> Outcome:
     """Runs one search, reporting each improvement to `run`."""
-    return evolve_batch([(plan, run.seed)], run, report=run.report)[0]
+    settings = plan.settings
+    # A search that only the clock ends does not repeat anyway, so every device may have a population of its own.
+    timed_only = run.time_limit is not None and (settings.generations, settings.plateau, settings.target) == (None,) * 3
+    count = len(devices.local_devices()) if timed_only and not plan.threads else 1
+    seeds = [(int(run.seed) + number * SEED_STRIDE) % 2**32 for number in range(count)]
+    outcomes = evolve_batch([(plan, seed) for seed in seeds], run, slots=count, report=run.report)
+    best = min(outcomes, key=lambda outcome: outcome.history[-1][2] if outcome.history else np.inf)
+    return best if count == 1 else best._replace(reason=f"{best.reason} of {count} populations")
 
 
 def evolve_batch(
@@ -52,7 +61,7 @@ def evolve_batch(
             chunk = np.asarray(state.history)[place][:, np.arange(first, taken) % LONGEST_CHUNK]
             known = [history[-1][2] if history else np.inf for history in histories]
             best = np.minimum.accumulate(np.column_stack([known, chunk]), axis=1)
-            for search, offset in np.argwhere(best[:, 1:] < best[:, :-1]).tolist():
+            for offset, search in np.argwhere((best[:, 1:] < best[:, :-1]).T).tolist():
                 histories[search].append((round(run.elapsed, 4), first + offset, float(chunk[search, offset])))
                 if report:
                     report(float(chunk[search, offset]), None, fraction, first + offset)

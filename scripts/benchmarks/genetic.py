@@ -1,5 +1,7 @@
 """The queue model's genetic solver beside the genetic algorithms of pymoo and evosax."""
 
+import math
+import re
 import time
 from collections.abc import Callable
 from typing import Any
@@ -99,10 +101,12 @@ def with_evosax(problem: Any) -> Search:
 
 
 def with_jaxplace(problem: Any) -> Search:
-    jaxplace.solve(problem, "genetic", population=POPULATION, generations=1)
+    jaxplace.solve(problem, "genetic", population=POPULATION, time_limit=2)
     result, seconds = timed(lambda: jaxplace.solve(problem, "genetic", population=POPULATION, time_limit=SECONDS))
-    generations = int(result.reason.split()[-2].replace(",", ""))
-    return generations * POPULATION, seconds, result.objective
+    counts = [
+        int(count.replace(",", "")) for count in re.findall(r"\d[\d,]*", result.reason)
+    ]  # generations, populations
+    return math.prod(counts) * POPULATION, seconds, result.objective
 
 
 def peers() -> str:
@@ -120,7 +124,8 @@ def peers() -> str:
     ]
     return (
         "### Genetic algorithms\n\n"
-        f"The 11×22 grid, population {POPULATION}, {SECONDS} s each after compiling, one seed. pymoo has its stock "
+        f"The 11×22 grid, population {POPULATION}, {SECONDS} s each after compiling, one seed. jaxplace breeds a "
+        "population on each core, and pymoo uses one core. pymoo has its stock "
         "operators for bit strings and a NumPy evaluator that scores the whole population at once. evosax runs in "
         "`lax.scan` on `jaxplace.evaluate`, with a site open where its real-valued gene is positive.\n\n"
         + markdown_table(["search", "evaluations a second", "jaxplace is faster by", "best cost"], rows)
@@ -130,13 +135,13 @@ def peers() -> str:
 def quality() -> str:
     rows = []
     for seed in SEEDS:
-        flags = "--solver", "genetic", "--seed", seed, "--time-limit", SECONDS, "--json"
+        flags = "--solver", "genetic", "--seed", seed, "--time-limit", 2 * SECONDS, "--json"
         result = run_command("solve", PROBLEM, *flags, cold=True).result
         reached = next((entry["seconds"] for entry in result["history"] if entry["objective"] <= 155), None)
         rows.append([seed, result["objective"], reached, result["history"][-1]["seconds"]])
     return (
         "### The `genetic` solver on the 11×22 grid\n\n"
-        f"`jaxplace solve --solver genetic --time-limit {SECONDS}` from a random population, with an empty compile "
+        f"`jaxplace solve --solver genetic --time-limit {2 * SECONDS}` from a random population, with an empty compile "
         "cache. DEJAVU pays 168, and the best known cost is 147.\n\n"
         + markdown_table(["seed", "cost", "seconds to 155", "seconds to its best"], rows)
     )

@@ -76,6 +76,14 @@ def test_a_warm_start_is_never_made_worse():
     assert solve(grid(), warm_start=best, time_limit=1e-9).objective == best.objective
 
 
+def test_a_search_that_only_the_clock_ends_has_a_population_on_each_device():
+    run = Run(time_limit=1000)
+    run.watch = lambda progress: setattr(run, "interrupted", progress.objective is not None)
+    answer = genetic.solve(grid(), genetic.Settings(population=32), run)
+    assert answer.reason.endswith("of 2 populations")
+    assert jaxplace.check(grid(), answer.sites).objective == pytest.approx(run.objective)
+
+
 def test_a_greedy_start_is_never_made_worse():
     assert solve(grid(), start="greedy", generations=0).objective <= jaxplace.solve(grid(), "greedy").objective
 
