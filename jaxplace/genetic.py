@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxplace.compute.randomness import derive
 from jaxplace.errors import InputError, suggest
 from jaxplace.search import generation, operators
-from jaxplace.search.randomness import derive
 
 __all__ = ["State", "init", "step"]
 

@@ -6,9 +6,9 @@ The paper's inputs were never published. Run it as `python -m scripts.queue_comp
 import numpy as np
 
 import jaxplace
+from jaxplace.compute import devices
 from jaxplace.files.problem import from_document
 from jaxplace.models.queue.generate import Settings, generate
-from jaxplace.search import devices
 from scripts.benchmarks.common import markdown_table
 
 # Small to large and square to oblong, with slow to fast servers. Five problems share each, and so most compiling.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxplace.files.atomic import write_atomically
+from jaxplace.atomic import write_atomically
 from jaxplace.files.problem import from_document
 from jaxplace.models.replica import generate
 from jaxplace.models.replica.assign import assign

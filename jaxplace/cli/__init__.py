@@ -37,7 +37,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         # Imported here, so that even a very early Ctrl-C is caught.
         from jaxplace.cli import streams
         from jaxplace.cli.app import app
-        from jaxplace.search import devices
+        from jaxplace.compute import devices
 
         streams.tolerate_any_encoding()
         devices.prepare_command()

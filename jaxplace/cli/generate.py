@@ -25,7 +25,7 @@ def generate(
     keys: Annotated[bool, typer.Option("--keys", help="List the generator's keys, and write nothing.")] = False,
 ) -> None:
     """Write a random problem like those of a model's paper."""
-    from jaxplace.files.atomic import write_atomically
+    from jaxplace.atomic import write_atomically
     from jaxplace.files.overrides import apply_overrides, parse_overrides
     from jaxplace.files.problem import MODELS
     from jaxplace.files.writing import problem_files

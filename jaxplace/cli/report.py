@@ -29,7 +29,7 @@ def report(
     ] = None,
 ) -> None:
     """Draw a result or a sweep on one HTML page."""
-    from jaxplace.files.atomic import write_atomically
+    from jaxplace.atomic import write_atomically
     from jaxplace.report import canvas, document, exports, pictures
     from jaxplace.report.placed import Placed
 

@@ -42,8 +42,8 @@ def simulate(
     if (sites is None) == (result is None):
         raise InputError("give either --sites A,B,C or --result FILE.json")
 
+    from jaxplace.compute import devices
     from jaxplace.models.queue.simulate import simulate as run
-    from jaxplace.search import devices
 
     problem = load_problem(file, overrides)
     answer = read_result(result) if result else split_names(sites or "", problem)

@@ -41,7 +41,7 @@ def solve(
     device: Device = None,
 ) -> None:
     """Find the best placement. Ctrl-C keeps the best so far."""
-    from jaxplace.search import devices
+    from jaxplace.compute import devices
     from jaxplace.search.run import Run
 
     run = Run(seed, time_limit, checkpoint=checkpoint, started=context.obj)

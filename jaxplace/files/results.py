@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import pydantic
 
+from jaxplace.atomic import write_atomically
 from jaxplace.errors import InputError, located
-from jaxplace.files.atomic import write_atomically
 from jaxplace.files.json import parse_json, plain
 from jaxplace.files.text import read_text
 from jaxplace.files.versions import check_format

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxplace.files.atomic import write_atomically
+from jaxplace.atomic import write_atomically
 from jaxplace.files.json import plain
 
 # Text that already starts with apostrophes gets one more, so that taking one away always gives it back.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxplace.files.atomic import write_atomically
+from jaxplace.atomic import write_atomically
 from jaxplace.files.problem import FORMAT
 from jaxplace.files.spreadsheet import csv_text
 from jaxplace.files.toml import toml_text

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute import devices
 from jaxplace.models.result import Scores
-from jaxplace.search import devices
 
 SPREAD_FROM = 2**19  # placements × sites; less than this is done sooner than it is shared out
 

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxplace.search import randomness
+from jaxplace.compute import randomness
 
 _WIDEST_TOP = 64  # the top of the tree is scanned whole, across lanes at once
 _FAN = 8

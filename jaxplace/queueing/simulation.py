@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from jaxplace.compute import devices
 from jaxplace.errors import refuse_past
 from jaxplace.queueing import events
 from jaxplace.queueing.mix import Mix
 from jaxplace.queueing.servers import Servers
 from jaxplace.schema import Table
-from jaxplace.search import devices
 
 MAX_SLOTS = 2**20  # requests in circulation at one site
 _SLOTS_A_CALL = 2**22

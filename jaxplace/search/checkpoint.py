@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxplace.atomic import write_atomically
 from jaxplace.errors import InputError
 from jaxplace.schema import Table
 
@@ -29,8 +30,6 @@ def fingerprint(tree: Any) -> str:
 
 def save(path: Path, search: str, state: Any, notes: dict[str, Any]) -> None:
     """Writes `state`, and JSON `notes`, for the search with this fingerprint."""
-    from jaxplace.files.atomic import write_atomically
-
     header = json.dumps({"format": FORMAT, "search": search, "notes": notes}).encode()
     archive = io.BytesIO()
     np.savez(archive, *jax.device_get(jax.tree.leaves(state)), header=np.frombuffer(header, np.uint8))

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxplace.search import devices
+from jaxplace.compute import devices
 from jaxplace.search.driver import Chunk, drive
 from jaxplace.search.plan import Outcome, Plan
 from jaxplace.search.program import LONGEST_CHUNK, Knobs, State, blank, knobs, program

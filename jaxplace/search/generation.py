@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxplace.compute.fusion import stored
+from jaxplace.compute.randomness import chance, derive
 from jaxplace.search import operators
-from jaxplace.search.fusion import stored
-from jaxplace.search.randomness import chance, derive
 
 
 class Scored(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxplace.search.fusion import stored
-from jaxplace.search.randomness import below, bits, chance, derive
+from jaxplace.compute.fusion import stored
+from jaxplace.compute.randomness import below, bits, chance, derive
 
 
 def shifted(key: jax.Array, *arrays: jax.Array) -> list[jax.Array]:

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxplace.compute.randomness import derive
 from jaxplace.search.driver import Chunk
 from jaxplace.search.generation import Operators, Population, breed, replace, unscored
 from jaxplace.search.plan import Plan
-from jaxplace.search.randomness import derive
 
 LONGEST_CHUNK = 1024  # generations; the length of the history that a chunk brings back
 NEVER = 2**31 - 2

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from jaxplace.compute import devices
 from jaxplace.models.dispatch import part
-from jaxplace.search import devices
 from jaxplace.search.plan import Plan
 from jaxplace.search.run import Run
 from jaxplace.study.tasks import Task

@@ -6,8 +6,8 @@ from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from jaxplace.compute import devices
 from jaxplace.errors import InputError
-from jaxplace.search import devices
 from jaxplace.study.batches import batches, most_runs
 from jaxplace.study.tasks import Task
 from jaxplace.study.work import Finished, failed, run_batch

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from jaxplace.atomic import write_atomically
 from jaxplace.errors import InputError
-from jaxplace.files.atomic import write_atomically
 from jaxplace.files.json import plain
 from jaxplace.files.spreadsheet import write_csv
 from jaxplace.models.result import Result

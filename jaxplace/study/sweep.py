@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from jaxplace.search import devices
+from jaxplace.compute import devices
 from jaxplace.search.run import Progress
 from jaxplace.study import results
 from jaxplace.study.batches import Estimate, batches, estimate

@@ -12,8 +12,8 @@ from collections.abc import Callable
 from importlib import import_module, metadata
 from pathlib import Path
 
-from jaxplace.files.atomic import write_atomically
-from jaxplace.search import devices
+from jaxplace.atomic import write_atomically
+from jaxplace.compute import devices
 from scripts.benchmarks.common import ROOT
 
 PAGE = ROOT / "docs" / "performance.md"

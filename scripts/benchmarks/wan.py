@@ -79,10 +79,10 @@ def germany50() -> str:
 def routing() -> str:
     import jax
 
+    from jaxplace.compute.devices import ONE_THREAD
     from jaxplace.models.wan import annealing, kernel
     from jaxplace.models.wan.placements import Placements
     from jaxplace.models.wan.router import Router
-    from jaxplace.search.devices import ONE_THREAD
     from jaxplace.search.run import Run
 
     problem = jaxplace.load(GERMANY)

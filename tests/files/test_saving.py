@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxplace import InputError, Result, load_result, save_result
-from jaxplace.files.atomic import write_atomically
+from jaxplace.atomic import write_atomically
 from jaxplace.files.spreadsheet import csv_text, unprotected
 
 RESULT = Result(

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import jaxplace
+from jaxplace.compute.randomness import derive
 from jaxplace.models.queue import breeding, genetic
 from jaxplace.search.driver import Chunk
 from jaxplace.search.program import blank, knobs, program
-from jaxplace.search.randomness import derive
 from jaxplace.search.run import Run
 
 TARGETS = {

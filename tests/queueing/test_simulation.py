@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from jaxplace import InputError
+from jaxplace.compute import devices
 from jaxplace.models.queue.experience import real_mix
 from jaxplace.models.queue.loads import find_loads
 from jaxplace.models.queue.simulate import simulate
 from jaxplace.queueing import events
 from jaxplace.queueing.simulation import Settings, simulate_mix
-from jaxplace.search import devices
 from tests.queueing.examples import on_grid
 
 CLASSES = [{"name": "gold", "share": 1, "delay": 0.06}, {"name": "free", "share": 2, "think_time": 0.3}]

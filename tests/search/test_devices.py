@@ -5,8 +5,8 @@ import jax
 import numpy as np
 import pytest
 
+from jaxplace.compute import devices
 from jaxplace.errors import InputError
-from jaxplace.search import devices
 
 
 def scaled(batch, factor):

@@ -4,9 +4,9 @@ import jax
 import numpy as np
 import pytest
 
+from jaxplace.compute.randomness import bits, derive
 from jaxplace.errors import InputError
 from jaxplace.search import checkpoint, driver
-from jaxplace.search.randomness import bits, derive
 from jaxplace.search.run import Run
 
 

@@ -4,13 +4,13 @@ import jax
 import numpy as np
 import pytest
 
+from jaxplace.compute.randomness import derive
 from jaxplace.search import operators
 from jaxplace.search.driver import Chunk
 from jaxplace.search.evolve import evolve, evolve_batch
 from jaxplace.search.generation import Operators
 from jaxplace.search.plan import LabelSettings, Plan
 from jaxplace.search.program import _halving, blank, knobs, program
-from jaxplace.search.randomness import derive
 from jaxplace.search.run import Run
 
 PRICES = np.random.default_rng(0).permutation(40).astype(np.float32)

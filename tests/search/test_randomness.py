@@ -2,7 +2,7 @@ import jax
 import numpy as np
 from scipy import stats
 
-from jaxplace.search.randomness import below, bits, chance, derive, uniform
+from jaxplace.compute.randomness import below, bits, chance, derive, uniform
 
 SHAPE = (64, 1024)
 

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from jaxplace.compute.devices import ONE_THREAD
 from jaxplace.models.proxy.core import Core
 from jaxplace.models.proxy.verdict import FREE
-from jaxplace.search.devices import ONE_THREAD
 
 MOMENTUM = 0.9
 MEMORY = 8  # the running means look back over this fraction of the steps

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
 
+from jaxplace.compute.randomness import chance
 from jaxplace.models.proxy import counts
 from jaxplace.models.proxy.additions import NOTHING, completed, trimmed
 from jaxplace.models.proxy.instance import Found, Instance, reduce
@@ -19,7 +20,6 @@ from jaxplace.search import operators
 from jaxplace.search.evolve import evolve
 from jaxplace.search.generation import Operators, Scored
 from jaxplace.search.plan import LabelSettings, Outcome, Plan
-from jaxplace.search.randomness import chance
 from jaxplace.search.run import Run
 
 GENERATIONS = 1024

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from jaxplace.compute.devices import usable_cores
 from jaxplace.errors import InputError
 from jaxplace.models.proxy.problem import ProxyProblem
-from jaxplace.search.devices import usable_cores
 
 BLOCK = 2**17  # entries handled at once, so that temporaries stay in the cache
 TOLERANCE = 1e-9  # relative; totals closer than this count as equal

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxplace.compute import devices
 from jaxplace.models.population import Scorer
 from jaxplace.models.proxy.instance import blocks
 from jaxplace.models.proxy.problem import ProxyProblem
 from jaxplace.models.result import Scores
-from jaxplace.search import devices
 
 RANKS = 8  # of the neighbour lists, looked at in one pass
 DEEPEST = 512

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxplace.compute.devices import ONE_THREAD
 from jaxplace.models.proxy.core import IN_BOUNDS, Core
-from jaxplace.search.devices import ONE_THREAD
 
 BINS = 32
 

@@ -9,15 +9,15 @@ import optax
 from jax import lax
 from pydantic import Field
 
+from jaxplace.compute import devices, randomness
+from jaxplace.compute.fusion import stored
 from jaxplace.models.queue import chains, dejavu, greedy, kernel, verdict
 from jaxplace.models.queue.chains import Chain, Climate
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.regions import Tilings, tilings
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
-from jaxplace.search import devices, randomness
 from jaxplace.search.driver import MAX_STEPS, Chunk, drive
-from jaxplace.search.fusion import stored
 from jaxplace.search.run import Run
 
 # Temperatures and penalties are in units of a typical server's cost, or of that cost for each of its clients.

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxplace.compute.fusion import stored
+from jaxplace.compute.randomness import below, derive, uniform
 from jaxplace.models.queue.kernel import site_sum
 from jaxplace.models.queue.lists import rows
 from jaxplace.models.queue.problem import QueueProblem
-from jaxplace.search.fusion import stored
-from jaxplace.search.randomness import below, derive, uniform
 
 NEARBY = 32  # the sites that a move can reach; it favours the nearer ones
 LOOKS = 6  # how many of them one move looks at

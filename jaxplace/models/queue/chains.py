@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxplace.compute import randomness
+from jaxplace.compute.fusion import stored
 from jaxplace.models.queue.kernel import SiteScores, Tables, site_scores, site_sum
 from jaxplace.models.queue.lists import rows
 from jaxplace.models.queue.regions import COLOURS, Tilings
-from jaxplace.search import randomness
-from jaxplace.search.fusion import stored
 
 # Lanes by how many sites they close and open. The first changes nothing, and so scores the chain as it stands.
 MOVES = {(0, 0): 1, (1, 0): 6, (0, 1): 6, (1, 1): 27, (2, 1): 8, (1, 2): 4, (2, 2): 12}

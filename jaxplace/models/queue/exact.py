@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from jaxplace.compute.devices import usable_cores
 from jaxplace.errors import InputError
 from jaxplace.models.queue import anneal, enumeration, verdict
 from jaxplace.models.queue.check import check
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
-from jaxplace.search.devices import usable_cores
 from jaxplace.search.run import Run
 
 if TYPE_CHECKING:

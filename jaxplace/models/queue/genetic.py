@@ -14,16 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
 
+from jaxplace.compute.fusion import stored
+from jaxplace.compute.randomness import chance, derive
 from jaxplace.models.queue import breeding, greedy, kernel, verdict
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Answer
 from jaxplace.search import operators
 from jaxplace.search import plan as engine
 from jaxplace.search.evolve import evolve
-from jaxplace.search.fusion import stored
 from jaxplace.search.generation import Operators, Scored
 from jaxplace.search.plan import Outcome, Plan
-from jaxplace.search.randomness import chance, derive
 from jaxplace.search.run import Run
 
 LARGEST_RANDOM_START = 1000  # sites; with more, a random population takes too long to catch up with `greedy`

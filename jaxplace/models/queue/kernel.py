@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute import devices
+from jaxplace.compute.fusion import stored
 from jaxplace.errors import refuse_past
 from jaxplace.models.population import Scorer
 from jaxplace.models.queue import neighbours
@@ -16,8 +18,6 @@ from jaxplace.models.queue.lists import Lists, lists
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.stencil import Stencil, stencil
 from jaxplace.models.result import Scores
-from jaxplace.search import devices
-from jaxplace.search.fusion import stored
 
 MAX_UTILISATION_ENTRIES = 100_000_000
 SUM_WAYS = 16

@@ -10,10 +10,13 @@ from jax import lax
 from jaxplace.models.queue.integers import excess, narrowest, share
 from jaxplace.models.queue.neighbours import ring_offsets
 
-# Past this many rings, unrolled code takes too long to compile, and a loop that ends early takes over.
-UNROLLED_RINGS = 6
+# Up to this many rings are all unrolled. With more, only the tabled ones are, and a loop that ends early does the rest.
+UNROLLED_RINGS = 5
 # Up to this ring, picking ceil(N/k) from a table is quicker than dividing.
 TABLED_RINGS = 3
+
+
+Walk = tuple[jax.Array, ...]  # each site's load and ψ so far, and which cells still wait for a server
 
 
 class Stencil(NamedTuple):
@@ -24,8 +27,9 @@ class Stencil(NamedTuple):
         """Each site's load and overload, [site, lane]. A cell with no server in reach is its own overload."""
         shares, capacity = jnp.asarray(self.shares)[scenario][..., None], jnp.asarray(self.capacity)[..., None]
         opened = placed.reshape(*capacity.shape[1:3], -1)
-        walk = _unrolled if len(capacity) <= UNROLLED_RINGS else _looped
-        load, limit, waiting = walk(shares, capacity, opened, (opened * shares[0]).astype(capacity.dtype))
+        near = len(capacity) if len(capacity) <= UNROLLED_RINGS else TABLED_RINGS + 1
+        walk = _unrolled(shares, capacity[:near], opened)
+        load, limit, waiting = walk if near == len(capacity) else _looped(shares, capacity, opened, near, walk)
         overload = jnp.where(opened > 0, excess(load, limit), waiting * shares[0])
         return (load * opened).reshape(placed.shape), overload.reshape(placed.shape)
 
@@ -45,8 +49,8 @@ def stencil(demands: np.ndarray, capacity: np.ndarray) -> Stencil:
     )
 
 
-def _unrolled(shares: jax.Array, capacity: jax.Array, opened: jax.Array, load: jax.Array) -> tuple[jax.Array, ...]:
-    rows, columns, _ = opened.shape
+def _unrolled(shares: jax.Array, capacity: jax.Array, opened: jax.Array) -> Walk:
+    rows, columns, lanes = opened.shape
 
     def ring_sum(padded: jax.Array, ring: int) -> jax.Array:
         edge = (len(padded) - rows) // 2
@@ -57,8 +61,8 @@ def _unrolled(shares: jax.Array, capacity: jax.Array, opened: jax.Array, load: j
         ]
         return sum(parts[1:], parts[0])
 
-    lanes, servers = opened.shape[2], _pad(opened, len(capacity) - 1)
-    limit, waiting = capacity[0], opened == 0
+    servers = _pad(opened, len(capacity) - 1)
+    load, limit, waiting = (opened * shares[0]).astype(capacity.dtype), capacity[0], opened == 0
     for ring in range(1, len(capacity)):
         tied = ring_sum(servers, ring) * waiting
         if ring <= TABLED_RINGS:
@@ -75,7 +79,7 @@ def _unrolled(shares: jax.Array, capacity: jax.Array, opened: jax.Array, load: j
     return load, limit, waiting
 
 
-def _looped(shares: jax.Array, capacity: jax.Array, opened: jax.Array, load: jax.Array) -> tuple[jax.Array, ...]:
+def _looped(shares: jax.Array, capacity: jax.Array, opened: jax.Array, first: int, walk: Walk) -> Walk:
     rows, columns, _ = opened.shape
     edges = min(len(capacity) - 1, rows - 1), min(len(capacity), columns)
 
@@ -102,8 +106,8 @@ def _looped(shares: jax.Array, capacity: jax.Array, opened: jax.Array, load: jax
 
     # A placement with no server would keep all the others in the loop to the last ring.
     has_server = opened.any((0, 1), keepdims=True)
-    waiting = (opened == 0) & (shares[0] > 0)
-    start: tuple[jax.Array, ...] = jnp.int32(1), load, jnp.broadcast_to(capacity[0], load.shape), waiting
+    load, limit, waiting = walk
+    start: Walk = jnp.int32(first), load, limit, waiting & (shares[0] > 0)
     return lax.while_loop(lambda state: (state[0] < len(capacity)) & (state[3] & has_server).any(), visit, start)[1:]
 
 

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute.devices import ONE_THREAD
 from jaxplace.models.replica.instance import Instance
 from jaxplace.models.replica.kernel import padded
 from jaxplace.models.replica.prices import Concave, Steps
-from jaxplace.search.devices import ONE_THREAD
 from jaxplace.search.run import Run
 
 TIE = 1 + 1e-12  # of amounts that tie, the largest is taken: a million like servers are then one pick

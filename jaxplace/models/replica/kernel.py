@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute.devices import ONE_THREAD
 from jaxplace.models.replica.arcs import Arcs
-from jaxplace.search.devices import ONE_THREAD
 
 
 class Rule(NamedTuple):

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxplace.compute.devices import ONE_THREAD
 from jaxplace.models.replica.prices import Steps
-from jaxplace.search.devices import ONE_THREAD
 
 MOMENTUM = 0.7
 MOST_STEPS = 25

@@ -11,12 +11,12 @@ import jax
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from jaxplace.compute.devices import local_devices, usable_cores
 from jaxplace.errors import InputError
 from jaxplace.models.replica import kernel
 from jaxplace.models.replica.arcs import Arcs
 from jaxplace.models.replica.kernel import Labels, Rule, padded
 from jaxplace.models.replica.reach import Reach, budget
-from jaxplace.search.devices import local_devices, usable_cores
 from jaxplace.search.run import Run
 
 BATCH = 16  # sites

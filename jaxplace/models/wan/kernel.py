@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxplace.compute.fusion import stored
 from jaxplace.models.wan.paths import Graph, opposite, roots_of, shortest_flows
-from jaxplace.search.fusion import stored
 
 # A link loaded to within this share of its capacity counts as full.
 FULL = 1e-5

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxplace.compute.devices import ONE_THREAD
 from jaxplace.models.wan import kernel, leasing
 from jaxplace.models.wan.kernel import Routing
 from jaxplace.models.wan.paths import build_graph
 from jaxplace.models.wan.problem import WanProblem
-from jaxplace.search.devices import ONE_THREAD
 from jaxplace.search.run import Run
 
 # The most cells × lanes × steps in one call, so that the clock is read several times a second.
