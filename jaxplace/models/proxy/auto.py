@@ -16,7 +16,7 @@ from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
-ROUNDS = 20
+ROUNDS = 12
 TINY = 2500  # costs; HiGHS is done with these before a kernel would be compiled
 TREE_CELLS = 2 * 10**7
 STEPS = 250
@@ -43,7 +43,11 @@ def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
 
 def search(settings: Settings, instance: Instance, run: Run, start: np.ndarray | None) -> Found:
     random = np.random.default_rng(run.seed)
-    record = Record(instance, run, recentred(instance, sampled(instance, random, run), run))
+    if start is not None and len(start) + 1 == instance.count:  # as along a curve
+        first, start = completed(instance, run, start), None
+    else:
+        first = sampled(instance, random, run)
+    record = Record(instance, run, recentred(instance, first, run))
     if start is not None:
         record.offer(completed(instance, run, trimmed(instance, start)))
     if refusal := program.serve_everyone(record):

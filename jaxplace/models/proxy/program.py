@@ -1,5 +1,7 @@
 """An instance, or a part of one, as a mixed-integer program for HiGHS."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxplace.models.proxy.additions import completed
@@ -9,6 +11,12 @@ from jaxplace.search import highs
 from jaxplace.search.run import Run
 
 OBJECTIVE_SIZE = 2.0**20  # totals are scaled to about this, far above HiGHS's absolute tolerances
+# A search of few nodes from a good start would spend most of its time on these, which no node limit bounds.
+BRIEF: dict[str, Any] = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+}
 
 
 def solve_part(
@@ -61,6 +69,7 @@ def solve_part(
         nodes=nodes,
         seconds=seconds,
         mip_abs_gap=0.99 * (total - instance.cutoff(total)) * scale if instance.unit else 1e-6,
+        **({} if nodes is None else BRIEF),
     )
     chosen = start if outcome.values is None else np.r_[kept, sites[outcome.values[:size] > 0.5]]
     if 0 < 1000 * (instance.total(chosen) - constant) < total - constant:  # too small for HiGHS to tell apart

@@ -94,7 +94,10 @@ class Relaxation:
         self._await(ascent)
 
     def _await(self, job: Future[None]) -> None:
-        while not self.record.run.over and wait([job], timeout=0.02).not_done:
+        run = self.record.run
+        while run.whole:  # later parts of the run need the same program, so only the end of it all stops the wait
+            run = run.whole
+        while not run.over and wait([job], timeout=0.02).not_done:
             pass
 
     @property
