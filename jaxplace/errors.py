@@ -44,6 +44,8 @@ def listing(names: Sequence[str], most: int = 8) -> str:
 
 def refuse_past(limit: int, size: int, what: str, bytes_each: float) -> None:
     """Refuses an input over a stated size limit, before anything is allocated for it."""
+    if size > 1e100:  # too large to turn into a figure
+        raise InputError(f"the number of {what} is far over the limit of {limit:,}")
     if size > limit:
         raise InputError(
             f"{size:,} {what} is over the limit of {limit:,}; it would need about {size * bytes_each / 1e9:,.1f} GB"

@@ -13,6 +13,14 @@ class Table(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
+    @pydantic.field_validator("*", mode="wrap")
+    @classmethod
+    def _flags_are_not_numbers(cls, given: Any, check: Callable[[Any], Any]) -> Any:
+        value = check(given)
+        if isinstance(given, bool) and type(value) in (int, float):
+            raise ValueError(f"should be a number, not {str(given).lower()}")
+        return value
+
 
 def _read_if_file(value: Any, info: pydantic.ValidationInfo) -> Any:
     if isinstance(value, str) and info.context:

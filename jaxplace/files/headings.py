@@ -27,6 +27,7 @@ ENDS = (
 ANGLE_UNITS = ("deg", "degrees", "n", "e")
 # Numbers that count rows or name them, and so measure nothing.
 SERIALS = ("", "id", "index", "no", "row", "link", "link_id", "name", "label")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 SUMMARIES = ("total", "totals", "grand_total", "sum", "average", "mean", "median")
 
 

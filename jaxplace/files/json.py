@@ -14,14 +14,12 @@ def parse_json(text: str) -> Any:
     if not text.strip():
         raise InputError("the file is empty")
     try:
-        return json.loads(text, parse_constant=_refuse_constant, object_pairs_hook=_without_repeats)
+        return json.loads(text, parse_int=_whole, parse_constant=_refuse_constant, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         cause = re.sub(r"( starting)? at$", "", error.msg.lower())
         raise InputError(f"not valid JSON: {cause}", f"line {error.lineno}, column {error.colno}") from None
     except RecursionError:
         raise InputError("this is nested too deeply") from None
-    except ValueError as error:
-        raise error if isinstance(error, InputError) else InputError("a number has too many digits") from None
 
 
 def plain(value: Any) -> Any:
@@ -34,6 +32,12 @@ def plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _whole(digits: str) -> int:
+    if len(digits) > 300:  # past this it may not convert to a float
+        raise InputError("a number has too many digits")
+    return int(digits)
 
 
 def _refuse_constant(name: str) -> NoReturn:

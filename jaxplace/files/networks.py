@@ -105,6 +105,8 @@ def _read(data: bytes, source: Source, options: Options) -> Network:
     if is_workbook(data):
         if options.format in _READERS:
             raise InputError(f"this is a workbook, but network.format is {options.format!r}")
+        if len(source.picks) > 1:
+            raise InputError(f"#{source.picks[1]} picks nothing; to choose a column, set network.distance")
         pick = source.picks[0] if source.picks else None
         return tables.read(read_sheet(data, pick, ("network", "edges", "latency", "distances", *_TABLES)), as_table)
     if source.picks:

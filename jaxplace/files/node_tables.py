@@ -6,8 +6,8 @@ from itertools import dropwhile
 from typing import Any
 
 from jaxplace.errors import InputError, listing, suggest
-from jaxplace.files.headings import DEMANDS, NODES, SERIALS, id_column
-from jaxplace.files.numbers import is_number, numbers
+from jaxplace.files.headings import DEMANDS, NODES, REMARKS, SERIALS, id_column
+from jaxplace.files.numbers import NOTHING, is_number, numbers
 from jaxplace.files.sources import Source
 from jaxplace.files.table import MAX_TITLE_ROWS, Sheet, is_workbook, read_sheet
 from jaxplace.network.build import LATITUDE, LONGITUDE
@@ -26,6 +26,9 @@ def read_for_key(source: Source, key: str, network: Network) -> Any:
 def _read(data: bytes, source: Source, key: str, network: Network) -> Any:
     picks = list(source.picks)
     sheet = read_sheet(data, picks.pop(0) if picks and is_workbook(data) else None, (key, f"{key}s"), network.names)
+    if spare := picks[key != "scenarios" :]:
+        why = "every column is a scenario" if key == "scenarios" else "a column is already picked"
+        raise InputError(f"#{spare[0]} picks nothing: {why}")
     known = {*network.names, *(name.rpartition("#")[0] for name in network.names)} - {""}
     has_names = any(cell in known for row in sheet.rows for cell in row)
     if key != "scenarios" and not picks and (len(sheet.columns) == 1 or (network.grid and not has_names)):
@@ -34,7 +37,7 @@ def _read(data: bytes, source: Source, key: str, network: Network) -> Any:
         return rows
     by_name = _ByName(sheet, known, str(source.path))
     if key == "scenarios":
-        return {heading: by_name.values(column) for heading, column in by_name.numeric_columns().items()}
+        return {heading: by_name.values(column) for heading, column in by_name.numeric_columns(every=True).items()}
     return by_name.values(by_name.column_for(key, picks[0] if picks else None))
 
 
@@ -125,13 +128,18 @@ class _ByName:
                 break
         return header
 
-    def numeric_columns(self) -> dict[str, int]:
-        """By heading: the columns that hold mostly numbers, and are not ids or coordinates."""
+    def numeric_columns(self, every: bool = False) -> dict[str, int]:
+        """By heading: the columns that hold mostly numbers, and are not ids or coordinates.
+
+        Where `every` one will be used, a column that lacks its numbers counts too, so that reading it fails.
+        """
         found: dict[str, int] = {}
         for column in range(len(self.sheet.columns)):
             heading = self.heading(column) if self.header is not None else f"column {self.sheet.columns[column]}"
             cells = [cell for row in self.rows if (cell := self.sheet.cell(row, column))]
             numeric = cells and (2 * sum(map(is_number, cells)) >= len(cells) or len(self.sheet.columns) == 2)
+            if every and not numeric and self.header is not None and fold(heading) not in (*NODES, *REMARKS):
+                numeric = any(map(is_number, cells)) or all(cell.casefold() in NOTHING for cell in cells)
             if (
                 numeric
                 and column != self.names
@@ -175,7 +183,10 @@ class _ByName:
             table.places[name] = self.sheet.place(row)
             if not self.sheet.cell(row, column):
                 # A workbook's failed formula reads as blank too, so a blank cannot be taken for nothing.
-                raise InputError(f"{name!r} has no number; write one, or remove the row", self.sheet.place(row, column))
+                cause = f"{name!r} has no number; write one, or remove the row"
+                if self.heading(column) and not any(self.sheet.cell(other, column) for other in self.rows):
+                    cause = f"the column {self.heading(column)!r} has no numbers; fill it in, or remove it"
+                raise InputError(cause, self.sheet.place(row, column))
             table[name] = float(value)
         return table
 

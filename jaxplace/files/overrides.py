@@ -14,7 +14,11 @@ _PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|\[(\d+)\]|([^.\[\]"']+))\s*(?:\
 
 def parse_overrides(flags: Iterable[str] | None) -> dict[str, Any]:
     """Overrides from `KEY=VALUE` flags. The last for a key wins."""
-    return dict(map(parse_setting, flags or ()))
+    overrides: dict[str, Any] = {}
+    for key, value in map(parse_setting, flags or ()):
+        overrides.pop(key, None)  # it must also come after any flag that set the table around it
+        overrides[key] = value
+    return overrides
 
 
 def parse_setting(flag: str) -> tuple[str, Any]:

@@ -2,7 +2,8 @@
 
 import copy
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from jaxplace.errors import InputError, listing, located, suggest
 from jaxplace.files.json import plain
 from jaxplace.files.networks import read_network
 from jaxplace.files.node_tables import read_for_key
-from jaxplace.files.overrides import apply_overrides
+from jaxplace.files.overrides import apply_overrides, split_key
 from jaxplace.files.sources import Source
 from jaxplace.files.text import decode
 from jaxplace.files.toml import parse_toml
@@ -44,9 +45,17 @@ def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Proble
         if overrides.get("model", document.get("model")) != document.get("model"):
             document = {key: value for key, value in document.items() if key != document.get("model")}
         problem = from_document(apply_overrides(document, overrides), Path(path).parent)
+    if _starts_demand(document, overrides):
+        warnings.warn(f"{path} gives no nodes.demand, so only the nodes that are overridden have any", stacklevel=2)
     problem.origin_file = {"file": os.path.abspath(path), "overrides": plain(overrides)}
     problem.input_files.insert(0, Path(path))
     return problem
+
+
+def _starts_demand(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> bool:
+    """Whether overrides that seem to change one node's demand replace the default of all the nodes."""
+    depths = {len(path) for path in map(split_key, overrides) if path[:2] in (["nodes"], ["nodes", "demand"])}
+    return min(depths, default=0) > 2 and "demand" not in document.get("nodes", {})
 
 
 def _parse(data: bytes, path: str | Path) -> dict[str, Any]:
@@ -128,7 +137,7 @@ def _names(given: Any, network: Network, place: str) -> list[Any] | None:
         return None
     if isinstance(given, str):
         return [given] if given in network.names else given.split(",")
-    if isinstance(given, Mapping | bool | float):
+    if isinstance(given, Mapping | bool) or not isinstance(given, int | Iterable):
         raise InputError(f"should be a list of node names, not {given!r:.60}", place)
     return [given] if isinstance(given, int) else list(given)
 

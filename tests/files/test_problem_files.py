@@ -32,7 +32,8 @@ def test_a_loaded_problem_knows_where_it_came_from(plan):
         "nodes.candidates": "7,Plzeň",
         "solver.name": "greedy",
     }
-    problem = pickle.loads(pickle.dumps(jaxplace.load(plan, overrides)))
+    with pytest.warns(UserWarning, match="gives no nodes.demand"):
+        problem = pickle.loads(pickle.dumps(jaxplace.load(plan, overrides)))
     assert (problem.demand.tolist(), problem.required.tolist()) == ([0, 3, 0], [False, True, False])
     assert problem.solver == {"name": "greedy"}
     assert problem.origin_file == {"file": str(plan.absolute()), "overrides": overrides}
@@ -223,3 +224,19 @@ def test_a_written_problem_equals_its_document(tmp_path):
     loaded, direct = jaxplace.load(paths[-1]), from_document(document)
     assert (loaded.sites, loaded.demand.tolist()) == (direct.sites, direct.demand.tolist())
     assert loaded.network.distances().tolist() == direct.network.distances().tolist()
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"), [(",", "'High' has no numbers"), ("n/a,-", "'n/a' is not a number"), ("4,", "has no number")]
+)
+def test_a_scenario_without_its_numbers_is_refused(plan, write, cells, cause):
+    first, second = cells.split(",")
+    source = Source(write(f"Node,Low,High,Notes\nOslo,1,{first},\n7,3,{second},\n"))
+    with pytest.raises(InputError, match=cause):
+        read_for_key(source, "scenarios", jaxplace.load(plan).network)
+
+
+@pytest.mark.parametrize(("key", "picks"), [("scenarios", ("Low",)), ("demand", ("Low", "High"))])
+def test_a_pick_that_picks_nothing_is_refused(plan, write, key, picks):
+    with pytest.raises(InputError, match="picks nothing"):
+        read_for_key(Source(write("Node,Low,High\nOslo,1,2\n"), picks), key, jaxplace.load(plan).network)
