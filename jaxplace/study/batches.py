@@ -1,7 +1,7 @@
 """Gathers runs of one shape into batches that fit the devices' memory."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxplace.compute import devices
@@ -46,7 +46,7 @@ def batches(tasks: Iterable[Task], total: int) -> Iterator[Batch]:
     filling: dict[Any, Batch] = {}
     for task in tasks:
         plan = _plan(task)
-        for single in (replace(task, runs=(run,)) for run in task.runs):
+        for single in task.singles():
             if plan is None:
                 yield Batch([single])
                 continue

@@ -70,7 +70,7 @@ def _gather(client: Any, tasks: Iterable[Task], runs: int, device: str | None) -
         try:
             yield future.result()
         except distributed.KilledWorker:
-            singles = [replace(task, runs=(run,)) for task in parcel for run in task.runs]
+            singles = [single for task in parcel for single in task.singles()]
             if len(singles) == 1:
                 yield failed(singles[0], RuntimeError("every worker that tried this run died"))
             else:
@@ -82,7 +82,7 @@ def _parcels(tasks: Iterable[Task], size: int) -> Iterator[list[Task]]:
     """Runs that batch go `size` to a parcel, and the others one each."""
     parcel: list[Task] = []
     for task in tasks:
-        for single in (replace(task, runs=(run,)) for run in task.runs):
+        for single in task.singles():
             if not task.batches:
                 yield [single]
                 continue

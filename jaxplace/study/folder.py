@@ -35,7 +35,7 @@ class Folder:
         self._journal.write("".join(map(_line, records)).encode())
         self._journal.flush()
         os.fsync(self._journal.fileno())
-        self.rows |= {record["run"]: results.row(self.study, record) for record in records}
+        self.rows |= {run: results.row(self.study, run, result) for run, result in finished}
         if time.monotonic() >= self._table_due:
             self.write_table()
 

@@ -30,15 +30,8 @@ class Sweep:
     @cached_property
     def results(self) -> list[Result]:
         """The result of each row, with its `sites` and `history`. Read on first use."""
-        found = {record["run"]: _result(record["result"]) for record in records(self.folder, self.total)}
+        found = dict(records(self.folder, self.total))
         return [found[row["run"]] for row in self.rows]
-
-
-def _result(content: dict[str, Any]) -> Result:
-    """Only a sweep has runs that failed, so a result file may not say so."""
-    if content["status"] == "failed":
-        return replace(from_dict(content | {"status": "unknown"}), status="failed")
-    return from_dict(content)
 
 
 def is_sweep(folder: str | os.PathLike[str]) -> bool:
@@ -74,14 +67,14 @@ def read_manifest(folder: Path) -> tuple[Study, str]:
 
 def read_rows(folder: Path, study: Study) -> dict[int, dict[str, Any]]:
     """Rows by run number. A run that was tried again has its last record."""
-    return {record["run"]: row(study, record) for record in records(folder, study.total)}
+    return {run: row(study, run, result) for run, result in records(folder, study.total)}
 
 
-def row(study: Study, record: dict[str, Any]) -> dict[str, Any]:
-    return {"run": record["run"], **study.values(record["run"]), **{key: record["result"][key] for key in MEASURES}}
+def row(study: Study, run: int, result: Result) -> dict[str, Any]:
+    return {"run": run, **study.values(run), **{key: getattr(result, key) for key in MEASURES}}
 
 
-def records(folder: Path, total: int) -> Iterator[dict[str, Any]]:
+def records(folder: Path, total: int) -> Iterator[tuple[int, Result]]:
     """The journal's whole lines. One that a kill cut short, or that is damaged, stands for a run still to do."""
     if not (folder / JOURNAL).exists():
         return
@@ -89,8 +82,17 @@ def records(folder: Path, total: int) -> Iterator[dict[str, Any]]:
         for line in journal:
             try:
                 record = json.loads(line)
-                whole = record["run"] in range(1, total + 1) and all(key in record["result"] for key in MEASURES)
+                run, result = record["run"], _result(record["result"])
+                whole = type(run) is int and 1 <= run <= total and all(key in record["result"] for key in MEASURES)
             except (KeyError, TypeError, ValueError):
                 continue
-            if whole:
-                yield record
+            kinds = {type(value) for entry in result.history for value in entry.values()}
+            if whole and kinds <= {int, float, type(None)}:
+                yield run, result
+
+
+def _result(content: dict[str, Any]) -> Result:
+    """Only a sweep has runs that failed, so a result file may not say so."""
+    if content["status"] == "failed":
+        return replace(from_dict(content | {"status": "unknown"}), status="failed")
+    return from_dict(content)

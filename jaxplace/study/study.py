@@ -13,9 +13,11 @@ from pydantic import Field
 
 from jaxplace.errors import InputError, located, refuse_past
 from jaxplace.files.toml import read_toml
+from jaxplace.files.versions import check_format
 from jaxplace.models.dispatch import MAX_SEED
 from jaxplace.schema import Table, validate
 
+FORMAT = 1
 MAX_RUNS = 1_000_000
 _MISPLACED = {
     "seed": "give seeds at the top of the file, as in seeds = 8",
@@ -28,6 +30,7 @@ _MISPLACED = {
 
 
 class _Document(Table):
+    format: Any = FORMAT
     problem: Any
     seeds: Any = 1
     time_limit: Any = None
@@ -102,9 +105,10 @@ def read_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
     """A study from its file, or from a dict with the same keys."""
     file = None if isinstance(source, Mapping) else Path(source)
     with located(file):
-        content = read_toml(file) if file else source
-        if isinstance(content, Mapping) and "model" in content and "problem" not in content:
+        content = source if isinstance(source, Mapping) else read_toml(Path(source))
+        if "model" in content and "problem" not in content:
             raise InputError('this is a problem file; a study names one, as in problem = "plan.toml"')
+        check_format(content.get("format", FORMAT), FORMAT)
         document = validate(_Document, content, "")
         fixed, varied = _dotted(document.set, "set"), _dotted(document.vary, "vary")
         if document.time_limit is not None:
@@ -132,7 +136,7 @@ def _dotted(table: Mapping[str, Any], section: str, prefix: str = "") -> dict[st
     flat: dict[str, Any] = {}
     for name, value in table.items():
         key = f"{prefix}{name}"
-        if isinstance(value, Mapping) and (section == "vary" or "." not in key):
+        if isinstance(value, Mapping) and (bool(value) if section == "vary" else "." not in key):
             entries = _dotted(value, section, f"{key}.")
         elif key in _MISPLACED:
             raise InputError(_MISPLACED[key], f"{section}.{key}")

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,10 @@ class Task:
     settings: Any = None
     time_limit: float | None = None
     error: InputError | None = None  # why they cannot run
+
+    def singles(self) -> Iterator["Task"]:
+        """A task for each run."""
+        return (replace(self, runs=(run,)) for run in self.runs)
 
     @property
     def batches(self) -> bool:

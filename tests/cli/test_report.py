@@ -52,3 +52,17 @@ def test_a_sweep_gets_its_page_in_its_folder(command):
     assert command("report runs").status == 0
     assert "Objective by proxy.sites" in Path("runs/report.html").read_text("utf-8")
     assert command("report runs --csv who.csv").status == command("report .").status == 2
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"), [('"run":1', '"run":1.0'), ('"status":', '"status":[],"x":'), ('"step":null', '"step":"x"')]
+)
+def test_a_damaged_line_of_a_sweep_is_run_again(command, good, bad):
+    Path("study.toml").write_text('format = 1\nproblem = "line.toml"\n[set]\n"solver.name" = "greedy"')
+    assert command("sweep study.toml --out runs").status == 0
+    journal = Path("runs/runs.jsonl")
+    journal.write_text(journal.read_text().replace(good, bad))
+    assert command("report runs").status == 0
+    assert "0 of 1 run" in Path("runs/report.html").read_text("utf-8")
+    assert command("sweep study.toml --out runs --json").json["runs"] == 1
+    assert len(journal.read_text().splitlines()) == 2

@@ -45,4 +45,5 @@ def test_a_bad_study_is_refused_before_anything_is_written(configs, tmp_path, ch
 def test_every_run_of_the_shipped_studies_can_start(configs):
     studies = [read_study(file) for file in (configs / "studies").glob("*.toml")]
     assert len(studies) >= 5
-    assert all(task.batches for study in studies for task in Tasks(study).pending(()))
+    tasks = [task for study in studies for task in Tasks(study).pending(())]
+    assert all(task.error is None and task.batches == (task.solver == "genetic") for task in tasks)
