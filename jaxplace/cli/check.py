@@ -51,7 +51,8 @@ def _check_saved(problem: "Problem", file: Path) -> "Check":
 
     saved = read_result(file)
     then, now = ((origin or {}).get("overrides", {}) for origin in (saved.problem, problem.origin_file))
-    if left_out := [f"{key}={cell(then[key])}" for key in then if key not in now and key.split(".")[0] != "solver"]:
+    changed = [key for key in then if now.get(key) != then[key] and key.split(".")[0] != "solver"]
+    if left_out := [f"{key}={cell(then[key])}" for key in changed]:
         warn(f"note: the result was solved with {listing(left_out)}; this check uses only its own --set options")
     with located(file):
         verdict = examine(saved, problem).check

@@ -47,9 +47,10 @@ def generate(
     settings = validate(generator.Settings, apply_overrides({}, parse_overrides(overrides)), "")
     command = shlex.join([model, "--seed", str(seed), *(part for flag in overrides or [] for part in ("--set", flag))])
     files = problem_files(generator.generate(seed, settings), out, f"{MADE_BY} {command}")
-    if not (out.is_file() and out.read_bytes().startswith(f"# {MADE_BY}".encode())):
-        # A generated problem can be made again; one that somebody wrote, or its data, cannot.
-        for path in (path for path in files if path.is_file() and path.stat().st_size):
+    # A generated problem and its links can be made again; what somebody wrote cannot.
+    earlier = out.read_text("utf-8", "replace") if out.is_file() else ""
+    for path in (path for path in files if path.is_file() and path.stat().st_size):
+        if not (earlier.startswith(f"# {MADE_BY}") and (path == out or f'"{path.name}"' in earlier)):
             raise InputError("this file exists and was not generated; remove it, or name another --out", file=path)
     for path, text in files.items():
         write_atomically(path, text)

@@ -10,7 +10,7 @@ from jaxplace.cli.common import check_output, load_problem, read_result
 from jaxplace.cli.options import AsJson, Device, Overrides, ProblemFile, Seed
 from jaxplace.cli.progress import progress_bar
 from jaxplace.cli.streams import print_json
-from jaxplace.errors import located
+from jaxplace.errors import listing, located
 from jaxplace.report.terminal import Terminal, say, warn
 from jaxplace.report.wording import number
 
@@ -58,7 +58,7 @@ def solve(
             run.warm_start = read_result(warm_start)
             with located(warm_start):  # so that a wrong name is laid at the right file's door
                 problem.placement(run.warm_start.sites if run.warm_start.model == problem.model else [])
-        with devices.using(device), progress_bar(solver or problem.solver.get("name", "auto")) as show:
+        with devices.using(device), progress_bar(solver or str(problem.solver.get("name", "auto"))) as show:
             run.watch = lambda progress: show(progress.fraction, _best_so_far(progress))
             result = execute(problem, solver, {}, run)
         # Saving comes first, in case of a second Ctrl-C; if it fails, the answer is still shown.
@@ -70,6 +70,9 @@ def solve(
                 print_json(result.to_dict())
             else:
                 print_result(problem, result)
+    asked = [key for key in (problem.origin_file or {}).get("overrides", {}) if key.startswith("solver.")]
+    if unused := [key for key in asked if key.split(".")[1] not in ("name", *result.settings)]:
+        warn(f"note: {result.solver} does not use {listing(unused)}; choose a solver that does with --solver")
     if checkpoint and not checkpoint.exists():
         warn(f"note: {result.solver} wrote no checkpoint; to go on from a result, use --out and --warm-start")
     if out and not as_json:

@@ -3,13 +3,13 @@
 import codecs
 import io
 import json
-import math
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from jaxplace.files.json import plain
 from jaxplace.report.terminal import Terminal, warn
 
 _SPELT_OUT = {"×": "x", "≤": "<=", "≥": ">=", "±": "+/-", "·": ".", "→": "->", "−": "-", "–": "-", "…": "..."}
@@ -42,14 +42,4 @@ def plain_warnings() -> Iterator[None]:
 
 def print_json(value: Any) -> None:
     """Prints strict JSON, in which an infinite or undefined figure is null."""
-    Terminal().out(json.dumps(_strict(value), allow_nan=False))
-
-
-def _strict(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _strict(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    Terminal().out(json.dumps(plain(value), allow_nan=False))

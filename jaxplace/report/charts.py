@@ -24,11 +24,15 @@ def site_loads(rows: list[dict[str, Any]]) -> Figure:
 def link_loads(links: list[dict[str, Any]]) -> Figure:
     names = [f"{short(link['source'], 16)} – {short(link['target'], 16)}" for link in links]
     capacity = np.array([link["capacity"] for link in links], float)
-    return _load_chart("link", names, link_utilisation(links) * capacity, capacity, "flow in the busier direction")
+    return _load_chart("link", names, _busier_flow(links), capacity, "flow in the busier direction")
 
 
 def link_utilisation(links: list[dict[str, Any]]) -> np.ndarray:
-    return np.array([max(link["flow"], link["reverse_flow"]) / link["capacity"] for link in links])
+    return _busier_flow(links) / np.array([link["capacity"] for link in links], float).clip(1e-30)
+
+
+def _busier_flow(links: list[dict[str, Any]]) -> np.ndarray:
+    return np.array([(link["flow"], link["reverse_flow"]) for link in links], float).max(axis=1)
 
 
 def _load_chart(noun: str, names: list[str], load: np.ndarray, capacity: np.ndarray, measure: str = "load") -> Figure:

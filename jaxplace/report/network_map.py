@@ -99,7 +99,7 @@ def _draw_lines(axes: Axes, lines: np.ndarray, colours: Any, width: float, *, wr
 
 
 def _draw_link_loads(axes: Axes, areas: Areas, links: list[dict]) -> None:
-    capacity = np.array([link["capacity"] for link in links])
+    capacity = np.array([link["capacity"] for link in links], float).clip(1e-30)
     lines = LineCollection(
         [areas.points[[areas.nodes[link["source"]], areas.nodes[link["target"]]]] for link in links],
         array=100 * link_utilisation(links),

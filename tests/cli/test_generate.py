@@ -36,3 +36,11 @@ def test_a_file_that_somebody_wrote_is_kept(command, own):
     Path(own).write_text("precious")
     assert command("generate wan --out mine.toml").status == 2
     assert [path.read_text() for path in Path().glob("mine*")] == ["precious"]
+
+
+def test_links_that_the_generated_problem_does_not_name_are_kept(command):
+    assert command("generate queue --out made.toml").status == 0
+    Path("made-links.csv").write_text("mine")
+    assert command("generate replica --out made.toml").status == 2
+    assert Path("made-links.csv").read_text() == "mine"
+    assert [command("generate replica --out again.toml").status for _ in range(2)] == [0, 0]

@@ -120,3 +120,27 @@ def test_an_unexpected_failure_is_one_line(command, solver):
     ended = command(SOLVE)
     assert (ended.status, ended.err.count("\n")) == (1, 1)
     assert "ZeroDivisionError" in ended.err
+
+
+@pytest.mark.parametrize("key", ["solver.mutation_rate", "solver.generations", "proxy.tradeoff.weight"])
+def test_true_is_not_a_number(command, key):
+    ended = command(f"solve line.toml --solver genetic --set {key}=true")
+    assert (ended.status, f"{key}: should be a number, not true" in ended.err) == (2, True)
+
+
+def test_a_date_is_not_a_list_of_names(command):
+    Path("line.toml").write_text(Path("line.toml").read_text() + "[nodes]\nrequired = 2020-01-01\n")
+    assert command("solve line.toml").status == 2
+
+
+def test_a_setting_that_the_solver_does_not_use_gets_a_note(command):
+    ended = command("solve line.toml --solver greedy --set solver.population=8 --json")
+    assert (ended.json["solver"], "greedy does not use solver.population" in ended.err) == ("greedy", True)
+
+
+@pytest.mark.filterwarnings("default")
+def test_overriding_one_demand_of_a_file_that_has_none_warns(command):
+    assert "only the nodes that are overridden" in command("check line.toml --sites a --set nodes.demand.b=2").err
+    flags = "--set nodes.demand.b=1 --set nodes.demand={b=5} --set nodes.demand.b=2"
+    ended = command(f"check line.toml --sites a --json {flags}")
+    assert (ended.json["objective"], ended.err) == (2, "")
