@@ -49,6 +49,15 @@ def test_each_fault_is_found(changes, fault):
     assert any(fault in each for each in verdict(**changes).faults)
 
 
+def test_min_delay_routing_allows_no_detour():
+    quick = network(
+        ("c", "b", 1, 1), ("b", "a", 1, 1), ("a", "b", 0, 1), ("b", "c", 1, 1), ("c", "a", 0, 50), directed=True
+    )
+    keys = {"links": quick, "routing": "min_delay"}
+    assert verdict({"links": quick}).feasible and verdict(keys, request_path=["c", "a"]).feasible
+    assert "request path that takes 2, but min_delay routing takes 0" in verdict(keys).faults[0]
+
+
 def test_an_answer_that_cannot_be_read_is_bad_input():
     with pytest.raises(InputError, match="--result"):
         check(problem(), Answer(["a"]))

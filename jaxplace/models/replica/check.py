@@ -2,16 +2,20 @@
 
 import math
 from collections import Counter, defaultdict
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from jaxplace.errors import InputError
 from jaxplace.models.replica.problem import ReplicaProblem
 from jaxplace.models.result import Answer, Assignment, Check
 
 TOLERANCE = 2e-13  # relative: sums of decimal delays are not exact in binary
+DETOUR = 1e-9  # relative: a path this close to the quickest counts as the quickest
 MAX_WALKS = 2**15
 
 
@@ -115,6 +119,8 @@ class Walker:
         self.links: dict[tuple[str, str], list[Walk]] = defaultdict(list)
         for tail, head, delay, cost in zip(*(np.asarray(column).tolist() for column in problem.arcs), strict=True):
             self.links[names[tail], names[head]].append(Walk(delay, cost))
+        self.node = {name: number for number, name in enumerate(names)}
+        self.least_delays: dict[tuple[str, str], np.ndarray] = {}  # float [node], by site and "request" or "reply"
 
     def walk(self, flow: dict[str, Any]) -> Walk | str:
         """A flow's delay and cost per unit, or what is wrong with its paths.
@@ -140,7 +146,23 @@ class Walker:
                     sure += steps[0]
                 else:
                     choices = _worth_keeping((choices[:, None] + steps[None]).reshape(-1, 2), limit - sure[0])
+            if settings.routing == "min_delay" and len(path) > 1:
+                delay = math.fsum(min(self.links[step]).delay for step in pairwise(path))
+                if delay > (least := self._least_delay(client, site, name)) * (1 + DETOUR):
+                    return f"has a {name} path that takes {delay:.15g}, but min_delay routing takes {least:.15g}"
         return Walk(*_worth_keeping(sure + choices, limit)[-1].tolist())
+
+    def _least_delay(self, client: str, site: str, name: str) -> float:
+        if (site, name) not in self.least_delays:
+            graph = self._quickest_links.T if name == "request" else self._quickest_links
+            self.least_delays[site, name] = dijkstra(graph, indices=self.node[site])
+        return float(self.least_delays[site, name][self.node[client]])
+
+    @cached_property
+    def _quickest_links(self) -> csr_array:
+        ends = np.array([[self.node[name] for name in step] for step in self.links], np.int32)
+        delays = [min(parallel).delay for parallel in self.links.values()]
+        return csr_array((delays, tuple(ends.T)), shape=(len(self.node),) * 2)
 
 
 def _worth_keeping(walks: np.ndarray, limit: float) -> np.ndarray:
