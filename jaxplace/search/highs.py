@@ -91,6 +91,16 @@ def minimise(
     return outcome
 
 
+def stack_rows(rows: list[tuple[list, Any, Any]]) -> tuple[Any, np.ndarray, np.ndarray]:
+    """The matrix and its row limits, from groups of rows: a list of sparse blocks, a lower and an upper limit."""
+    from scipy.sparse import block_array
+
+    blocks, *limits = zip(*rows, strict=True)
+    heights = [next(block for block in group if block is not None).shape[0] for group in blocks]
+    lower, upper = (np.concatenate(list(map(np.broadcast_to, map(np.ravel, side), heights))) for side in limits)
+    return block_array(blocks), lower, upper
+
+
 def warm_up() -> None:
     """Starts a child now, so that it is ready by the time that there is a program for it."""
     _idle.append(_take_worker())

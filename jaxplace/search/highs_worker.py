@@ -116,7 +116,7 @@ def main() -> None:
                 solve_plainly(arrays, options, send)
             send(finished=True)
         except (ValueError, MemoryError) as error:
-            send(finished=True, failure=f"HiGHS could not solve the program: {error or 'out of memory'}")
+            send(finished=True, failure=f"HiGHS could not solve the program: {str(error) or 'out of memory'}")
 
 
 if __name__ == "__main__":

@@ -2,12 +2,14 @@ import csv
 import itertools
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import jaxplace
 from jaxplace.models.dispatch import execute
+from jaxplace.models.wan import auto
 from jaxplace.models.wan.placements import Placements
 from jaxplace.models.wan.reallocate import reallocations
 from jaxplace.search.run import Run
@@ -138,6 +140,43 @@ def test_a_budget_that_is_too_small_is_named(square, solver, keys, reason):
 
 def test_the_least_budget_that_is_named_is_enough(square):
     assert jaxplace.solve(square(traffic=[["a", "b", 35]], capacity_budget=6)).status == "optimal"
+
+
+def test_a_large_least_budget_is_named_in_full(square):
+    capacities = [{"capacity": 10 * 2**power, "cost": 111111111.11 * (power + 1)} for power in range(3)]
+    keys = {"traffic": [["a", "b", 35]], "capacities": capacities}
+    for budget in 1, 5e8:
+        assert jaxplace.solve(square(capacity_budget=budget, **keys)).reason.endswith("takes 666666666.66")
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_running_out_of_time_is_not_blamed_on_the_budgets_alone(square, solver):
+    result = jaxplace.solve(square(traffic=[["a", "b", 55]], capacity_budget=9), solver, time_limit=1e-9)
+    assert result.status == "unknown"
+    assert result.reason.endswith("in the time limit")
+
+
+def test_reallocation_is_not_stranded_by_required_nodes(six):
+    # Each server is best at the node where it is dear, and neither can leave its required node alone.
+    servers = [
+        {"name": name, "requests": {dear: 30}, "connection_cost": {dear: 9, cheap: 1}}
+        for name, dear, cheap in (("web", "n0", "n3"), ("mail", "n3", "n0"))
+    ]
+    nodes = {"candidates": ["n0", "n3"], "required": ["n0", "n3"]}
+    problem = six(nodes=nodes, servers=servers, connection_budget=2, cost_weight=0)
+    assert jaxplace.solve(problem, "reallocate").replicas == {"web": ["n3"], "mail": ["n0"]}
+
+
+def test_a_malformed_warm_start_is_passed_over(solved):
+    problem, result = solved
+    start = replace(result, details={"replicas": {"s1": ["n0", ["n1"]], "s2": None}})
+    assert jaxplace.solve(problem, warm_start=start, rounds=0, branches=0).feasible
+
+
+def test_the_proof_has_less_room_on_a_larger_network(six, configs):
+    large = jaxplace.load(configs / "wan-germany50.toml")
+    assert auto.default_branches(six(), 90) == auto.MAX_BRANCHES > 5 * auto.default_branches(large, 90) > 0
+    assert auto.default_branches(large, 10**6) == 0
 
 
 def test_exact_refuses_a_large_problem(configs):

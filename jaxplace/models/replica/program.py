@@ -80,13 +80,9 @@ class Part:
             ([tied[0], None, tied[1]], 0, np.inf),
             ([None, sparse.csr_array(server[None]), None], pooled * (1 - 1e-12), np.inf),
         ]
-        blocks, lower, upper = zip(*constraints, strict=True)
-        heights = [next(block for block in row if block is not None).shape[0] for row in blocks]
         return highs.Program(
-            cost=np.concatenate([route * unit / self.money, server, instance.opening_cost[sites] / self.money]),
-            matrix=sparse.block_array(blocks),
-            row_lower=np.concatenate(list(map(np.broadcast_to, lower, heights))),
-            row_upper=np.concatenate(list(map(np.broadcast_to, upper, heights))),
+            np.concatenate([route * unit / self.money, server, instance.opening_cost[sites] / self.money]),
+            *highs.stack_rows(constraints),
             lower=np.concatenate([0 * route, self.servers[0], instance.required[sites]]),
             upper=np.concatenate([demand, self.servers[1], np.ones(count)]),
             integral=np.arange(len(route) + len(server) + count) >= len(route),

@@ -87,7 +87,8 @@ def warm_design(router: Router, space: Placements) -> Designs | None:
     replicas: Any = start.details.get("replicas")
     if not isinstance(replicas, dict):  # bare sites say where the replicas are only if there is one server
         replicas = {problem.server_names[0]: start.sites}
-    placement = np.array([np.isin(problem.names, replicas.get(server, [])) for server in problem.server_names])
+    hosts = [replicas.get(server) for server in problem.server_names]
+    placement = np.array([[isinstance(nodes, list) and name in nodes for name in problem.names] for nodes in hosts])
     placement &= problem.allowed
     if (placement.sum(axis=1) != problem.replicas).any() or not space.valid(placement[None])[0]:
         return None

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from jaxplace.models.result import Answer
-from jaxplace.models.wan.annealing import anneal, default_rounds, first_designs, scatter
+from jaxplace.models.wan.annealing import WORK_CELLS, anneal, default_rounds, first_designs, scatter
 from jaxplace.models.wan.answer import best_answer, polish, warm_design
-from jaxplace.models.wan.branching import GAP, enumerate_designs
+from jaxplace.models.wan.branching import BRANCH_STEPS, GAP, STEPS, enumerate_designs
 from jaxplace.models.wan.placements import Placements
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.models.wan.router import Router, pick
@@ -19,12 +19,19 @@ from jaxplace.search.run import Run
 # The proof is tried up to this many placements, and this many pairs of a placement and a choice of capacities.
 MAX_PLACEMENTS = 20_000
 MAX_DESIGNS = 1e8
+MAX_BRANCHES = 100_000  # by default; with no time limit, fewer on a large network
 WORTHWHILE = 2e-4  # a pass that gains less is the last
 
 
 class Settings(Table):
     rounds: int | None = Field(None, ge=0)
-    branches: int = Field(100_000, ge=0)
+    branches: int | None = Field(None, ge=0)
+
+
+def default_branches(problem: WanProblem, placements: int) -> int:
+    """As many as the work budget pays for, or none if that could not even take one look at each placement."""
+    steps = int(WORK_CELLS // problem.routing_cells)
+    return min(MAX_BRANCHES, steps // BRANCH_STEPS) if steps >= STEPS * placements else 0
 
 
 def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
@@ -48,8 +55,10 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
 
     bound, count = None, space.count()
     small = count <= MAX_PLACEMENTS and np.log(problem.option_counts).sum() <= math.log(MAX_DESIGNS / count)
-    if small and settings.branches and not run.over:
-        complete, bound = enumerate_designs(router, space.listed(), GAP, settings.branches, 0.7 * run.remaining)
+    if (branches := settings.branches) is None:
+        branches = default_branches(problem, count) if run.time_limit is None else MAX_BRANCHES
+    if small and branches and not run.over:
+        complete, bound = enumerate_designs(router, space.listed(), GAP, branches, 0.7 * run.remaining)
         polish(router)
         if complete and router.best is None:
             return diagnose(space, run, proven=True)

@@ -38,7 +38,8 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
 
     # Step 2 does not look at capacities or flows, so step 3 can take all of its placements at once.
     passed = reallocations(unlimited, designs.placements[lane])
-    passed = passed[space.valid(passed)]
+    # Required nodes can block every single move while the placement is still over budget.
+    passed = passed[within] if (within := space.valid(passed)).any() else space.cheapest[None]
     for first in range(0, len(passed), router.lanes):
         designs = first_designs(router, passed[first : first + router.lanes])
         share = min(1, router.lanes / (len(passed) - first))
@@ -47,8 +48,9 @@ def solve(problem: WanProblem, settings: Settings, run: Run) -> Answer:
             break
     if router.best is None:
         return diagnose(space, run)
+    reason = "the time limit is reached" if run.over else "no replica can move to a cheaper node"
     polish(router)
-    return best_answer(router, "no replica can move to a cheaper node")
+    return best_answer(router, reason)
 
 
 def reallocations(space: Placements, placement: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Why there is no answer: which budget is too small, and the least that it would have to be."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,9 @@ def plain_obstacle(space: Placements, run: Run) -> Answer | None:
     if not space.cheapest.any():
         causes.append("there are too few replicas or candidates to hold every required node and reach every user")
     elif (least := problem.connection(space.cheapest)) > problem.connection_limit:
-        causes.append(_too_small(problem, "connection_budget", f"the cheapest placement costs {least:.12g}"))
+        causes.append(_too_small(problem, "connection_budget", f"the cheapest placement costs {least:.14g}"))
     if (least := problem.lease_costs[:, 0].sum()) > problem.capacity_limit:
-        need = f"the cheapest leases cost {least:.12g}"
+        need = f"the cheapest leases cost {least:.14g}"
         if not causes and _size(problem) <= MAX_SEARCHED and (fuller := diagnose(space, run)).proven:
             if fuller.reason.startswith("capacity_budget"):
                 return fuller
@@ -44,18 +45,24 @@ def diagnose(space: Placements, run: Run, router: Router | None = None, proven: 
     """Asks for the cheapest leases that carry the traffic. If they fit after all, the router is left with them."""
     problem, size = space.problem, _size(space.problem)
     vague = "no design within capacity_budget and connection_budget " + ("can" if proven else "was found to")
-    unexplained = Answer(None, proven=proven, reason=f"{vague} carry the traffic")
+    # A search that finds nothing stops early, to leave time for this diagnosis.
+    hurried = not proven and run.time_limit is not None and run.remaining < 0.6 * run.time_limit
+    unexplained = Answer(None, proven=proven, reason=f"{vague} carry the traffic" + " in the time limit" * hurried)
     if size > MAX_BOUNDED:
         return unexplained
 
     def least(budget: str, limit: float) -> highs.Outcome:
         program = _program(space, budget, limit, whole=size <= MAX_SEARCHED)
-        return highs.minimise(program, run, nodes=NODES, seconds=0.8 * run.remaining)
+        found = highs.minimise(program, run, nodes=NODES, seconds=0.8 * run.remaining)
+        if found.values is None or size > MAX_SEARCHED:
+            return found
+        # Users copy this figure into their budget, so it must be free of HiGHS's tolerances.
+        return replace(found, objective=float(program.cost @ found.values.round()))
 
     def need(found: highs.Outcome) -> str:
         if found.proven and size <= MAX_SEARCHED:
-            return f"carrying the traffic takes {found.objective:.9g}"
-        return f"carrying the traffic takes at least {_bound(found):.6g}"
+            return f"carrying the traffic takes {found.objective:.14g}"
+        return f"carrying the traffic takes at least {_bound(found):.9g}"
 
     found = least("capacity_budget", problem.connection_limit)
     if found.proven and found.values is None:
@@ -87,7 +94,7 @@ def _bound(found: highs.Outcome) -> float:
 
 
 def _too_small(problem: WanProblem, budget: str, need: str) -> str:
-    return f"{budget} = {getattr(problem.settings, budget):.12g} is too small: {need}"
+    return f"{budget} = {getattr(problem.settings, budget):.14g} is too small: {need}"
 
 
 def _program(space: Placements, budget: str, limit: float, whole: bool) -> highs.Program:
@@ -115,12 +122,7 @@ def _program(space: Placements, budget: str, limit: float, whole: bool) -> highs
         ([space.covers, None, None, None], 1, np.inf),
         ([sparse.csr_array(problem.connection_cost.reshape(1, -1)), None, None, None], -np.inf, limit),
     ]
-    matrix = sparse.block_array([row[0] for row in rows])
-    heights = [next(block for block in row[0] if block is not None).shape[0] for row in rows]
-    lower, upper = (
-        np.concatenate([np.broadcast_to(np.ravel(row[side]), size) for row, size in zip(rows, heights, strict=True)])
-        for side in (1, 2)
-    )
+    matrix, lower, upper = highs.stack_rows(rows)
     leasing, rest = budget == "capacity_budget", np.zeros(commodities * (2 * links + nodes))
     cost = np.concatenate(
         [problem.connection_cost.ravel() * (not leasing), problem.lease_costs.ravel() * leasing, rest]
