@@ -97,6 +97,20 @@ def test_infeasibility_that_no_single_cell_causes_is_proven():
     assert by_cpsat(problem) is None
 
 
+def test_enumeration_out_of_time_keeps_its_warm_start_and_gives_a_bound():
+    problem = FAMILIES["plain"](0)
+    best = jaxplace.solve(problem, "exact")
+    hurried = jaxplace.solve(problem, "exact", time_limit=1e-9, warm_start=best)
+    assert (hurried.status, hurried.sites) == ("feasible", best.sites) and 0 < hurried.lower_bound <= best.objective
+
+
+def test_a_prohibitive_cost_does_not_spoil_the_proof():
+    problem = random_grid(0, (3, 4), 6, cost=np.r_[1e15, np.random.default_rng(0).random(11) + 1 / 3])
+    best, program = jaxplace.solve(problem, "exact").objective, Program(problem)
+    assert program.build(Run(), 2 * best)
+    assert exact.search(program, None, exact.Settings(), Run())[1] == pytest.approx(best, rel=1e-9)
+
+
 def test_enumeration_refuses_a_large_grid():
     with pytest.raises(InputError, match="up to 30 candidates"):
         jaxplace.solve(random_grid(0, (7, 7)), "exact", method="enumerate")

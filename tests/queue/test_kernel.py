@@ -43,6 +43,9 @@ FAMILIES = {
     "32-bit demand": lambda seed: random_grid(seed, (3, 4), 300_001, service_rate=1.2e6),
     "long reach": lambda seed: random_grid(seed, (5, 9), 6, time_per_distance=0.004),
     "endless reach": lambda seed: random_grid(seed, (12, 2), 5, time_per_distance=0),
+    "few candidates far apart": lambda seed: random_grid(
+        seed, (5, 9), 2, time_per_distance=0.004, candidates=["r1c2", "r2c8", "r3c4", "r5c2", "r5c6"]
+    ),
     "scenarios": lambda seed: random_grid(seed, (3, 4), **scenarios(seed, (3, 4))),
     "network": lambda seed: random_network(seed, 24, **by_site(seed, 24)),
     "network scenarios": lambda seed: random_network(seed, **scenarios(seed, (10,))),
@@ -56,6 +59,7 @@ def test_kernel_equals_checker(family):
     for seed in range(2):
         problem = FAMILIES[family](seed)
         batch = placements(seed, len(problem.sites))
+        batch[::2] &= problem.candidates
         batch[1] = problem.candidates
         scores = jax.device_get(jaxplace.evaluate(problem, batch))
         for check, cost, feasible, violation in zip(checks(problem, batch), *scores, strict=True):
@@ -72,6 +76,13 @@ def test_kernel_equals_checker(family):
             ):
                 assert violation == sum(max(0, row["load"] - row["capacity"]) for row in check.sites)
     assert verdicts == {True, False}
+
+
+def test_a_client_that_no_site_can_serve_adds_no_operating_cost():
+    forgiving = {"scenarios": [[3, 0], [3, 9]], "scenario_share": 0.5, "operating_cost": 5.0}
+    problem = QueueProblem(np.array([[1.0], [np.inf]]), **PAPER | forgiving)
+    scores = jaxplace.evaluate(problem, [[True]])
+    assert scores.feasible[0] and scores.cost[0] == pytest.approx(jaxplace.check(problem, problem.sites).objective)
 
 
 def test_one_client_too_many_is_seen_past_float32():

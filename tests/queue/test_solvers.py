@@ -5,7 +5,7 @@ import pytest
 import jaxplace
 from jaxplace import QueueProblem
 from jaxplace.files.problem import from_document
-from jaxplace.models.queue import anneal, chains, generate
+from jaxplace.models.queue import anneal, chains, generate, kernel, verdict
 from jaxplace.models.queue.regions import tilings
 from tests.queue.cases import random_grid, random_network
 from tests.queueing.examples import PAPER, on_grid
@@ -50,6 +50,19 @@ def test_the_unit_of_cost_does_not_matter():
     problem = random_grid(1, SHAPE)
     dearer = random_grid(1, SHAPE, cost=problem.cost * 2.0**20)
     assert jaxplace.solve(problem, chains=2, steps=300).sites == jaxplace.solve(dearer, chains=2, steps=300).sites
+
+
+def test_a_dear_required_site_does_not_drown_the_others():
+    cost = random_grid(1, SHAPE).cost
+    cheap, dear = (random_grid(1, SHAPE, cost=np.r_[first, cost[1:]], required=["r1c1"]) for first in (1, 1e9))
+    assert jaxplace.solve(cheap, chains=2, steps=300).sites == jaxplace.solve(dear, chains=2, steps=300).sites
+
+
+def test_long_reach_on_a_large_grid_is_not_refused_and_gets_fewer_steps():
+    far = {"demand": np.ones((60, 60), int), "service_rate": 2000, "time_per_distance": 0}
+    few = on_grid(**far, candidates=["r1c1", "r9c30", "r40c7", "r50c50"])
+    assert verdict.obstacle(few) is None and not kernel.suits_stencil(few)
+    assert anneal.affordable(on_grid(**far), 2000) < 100 and anneal.affordable(random_grid(1, SHAPE), 2000) == 2000
 
 
 @pytest.mark.parametrize("solver", ["auto", "anneal", "greedy", "dejavu"])

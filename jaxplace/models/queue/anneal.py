@@ -27,6 +27,7 @@ GROWTH, DECAY = 1.02, 0.99
 FREEZING, FROZEN = 0.95, 0.98  # the phases between which the temperature falls to zero, to mend the last overloads
 SHORTEST_CYCLE, CYCLE_PER_SITE = 1000, 40  # steps
 BUDGET = 20_000_000  # sites × scenarios × steps of all chains, with no time limit
+FEWEST_STEPS = 50
 CHAINS_PER_ACCELERATOR = 64
 
 
@@ -52,8 +53,11 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
 def place(problem: QueueProblem, settings: Settings, run: Run) -> tuple[np.ndarray, float]:
     """The best placement found, and its violation."""
     if problem.network.grid and len(problem.sites) > greedy.MANY_ORDERS_UP_TO:
-        start = greedy.starting_placement(problem, run, dejavu.joined(problem, run.phase(0.5)))
-        return improve(problem, start, np.inf, settings, run)
+        # DEJAVU's first steps leave a server in every nine cells, which is far too many if servers can be far apart.
+        sparse = len(problem.sites) <= dejavu.QUICK_UP_TO and kernel.slowdown(problem) > 1
+        phase = run.phase(0.5)
+        start = dejavu.place(problem, False, phase)[0] if sparse else dejavu.joined(problem, phase)
+        return improve(problem, greedy.starting_placement(problem, run, start), np.inf, settings, run)
     return improve(problem, *greedy.place(problem, None, run.phase(0.5)), settings, run)
 
 
@@ -63,13 +67,14 @@ def improve(
     """A placement no worse than `start`, and its violation. The start also sets the scale of the temperature."""
     if run.over or not (problem.candidates & ~problem.required).any():
         return start, violation
-    tables, regions = kernel.tables(problem), jax.device_put(tilings(problem, int(start.sum())))
+    tables, fixed_cost = kernel.without_required_cost(problem, kernel.tables(problem))
+    regions = jax.device_put(tilings(problem, int(start.sum())))
     count, steps = _effort(problem, settings, run)
     spread, scale = devices.spread(advance, count, threads=False), scale_of(problem, start)
 
     def observe(state: Chain, taken: int, fraction: float) -> None:
         costs = np.where(np.asarray(state.best_violation) == 0, state.best_cost, np.inf)
-        run.report(costs.min(), fraction=fraction, step=taken)
+        run.report(float(costs.min()) + fixed_cost, fraction=fraction, step=taken)
 
     state = drive(
         lambda state, chunk: spread(state, tables, regions, scale, chunk),
@@ -91,7 +96,12 @@ def _default_steps(problem: QueueProblem, count: int) -> int:
     """Each of so many chains' share of the work budget."""
     # Neighbour lists cost several times what the stencil does.
     size = len(problem.demands) * (len(problem.sites) if problem.network.grid else 4 * len(problem.clients))
-    return int(np.clip(BUDGET / size / count, 2000, 20_000))
+    return affordable(problem, np.clip(BUDGET / size / count, 2000, 20_000))
+
+
+def affordable(problem: QueueProblem, usual_steps: float) -> int:
+    """Fewer steps where each is dear. Servers are then few, so that there is also less to arrange."""
+    return max(FEWEST_STEPS, int(usual_steps / kernel.slowdown(problem)))
 
 
 def _effort(problem: QueueProblem, settings: Settings, run: Run) -> tuple[int, int | None]:

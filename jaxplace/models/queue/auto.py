@@ -4,13 +4,11 @@ import numpy as np
 
 from jaxplace.models.queue import anneal, dejavu, enumeration, greedy, verdict
 from jaxplace.models.queue.anneal import Settings
-from jaxplace.models.queue.check import check
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Answer
 from jaxplace.search.run import Run
 
 QUICK_ENUMERATION = 3e8
-DEJAVU_UP_TO = 250_000  # cells; its work grows with their square
 
 
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
@@ -18,7 +16,7 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
         return impossible
     if enumeration.work(problem) <= QUICK_ENUMERATION:
         return enumeration.search(problem, run)
-    if problem.network.grid is None or len(problem.sites) > DEJAVU_UP_TO:
+    if problem.network.grid is None or len(problem.sites) > dejavu.QUICK_UP_TO:
         return anneal.solve(problem, settings, run)
     placement, violation = anneal.improve(problem, *_grid_start(problem, run), settings, run)
     return verdict.answer(problem, placement, violation == 0, verdict.stop_reason(run))
@@ -29,7 +27,6 @@ def _grid_start(problem: QueueProblem, run: Run) -> tuple[np.ndarray, float]:
     placement, violation = dejavu.place(problem, False, run.phase(0.7))
     if run.warm_start is not None:
         warm = greedy.starting_placement(problem, run, placement)
-        ours, theirs = (check(problem, Answer(problem.site_names(each))) for each in (placement, warm))
-        if theirs.feasible and (theirs.objective < ours.objective or not ours.feasible):
+        if verdict.cost_of(problem, warm) < verdict.cost_of(problem, placement):
             return warm, 0.0
     return placement, violation

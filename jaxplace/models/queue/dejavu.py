@@ -17,6 +17,7 @@ from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
+QUICK_UP_TO = 250_000  # cells; the work grows with their square
 ROUND_CELLS = 2_000_000  # cells visited by APPEND between two looks at the clock
 
 
@@ -60,12 +61,16 @@ def place(problem: QueueProblem, transposed: bool, run: Run) -> tuple[np.ndarray
 
 def joined(problem: QueueProblem, run: Run) -> np.ndarray:
     """Bool [site] after the first three steps, whose work is linear in the cells. It may be infeasible."""
-    return join_best(kernel.host_tables(problem)._replace(operating=None), problem.cost, run).ravel()
+    return join_best(_host_tables(problem), problem.cost, run).ravel()
+
+
+def _host_tables(problem: QueueProblem) -> Tables:
+    return kernel.host_tables(problem, by_cell=True)._replace(operating=None)
 
 
 def stages(problem: QueueProblem, cells: np.ndarray, run: Run) -> Stages:
     """Runs the six steps on the grid whose site numbers are `cells` [row, column]."""
-    host = regrid(kernel.host_tables(problem)._replace(operating=None), cells)
+    host = regrid(_host_tables(problem), cells)
     cost, demand = problem.cost[cells].ravel(), problem.demands.max(0)[cells]
     parts = join_best(host, cost, run)
 

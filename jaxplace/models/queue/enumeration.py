@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxplace.models.queue import kernel, verdict
+from jaxplace.models.queue import greedy, kernel, verdict
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Answer
 from jaxplace.search.driver import Chunk, drive
@@ -20,8 +20,10 @@ Best = tuple[jax.Array, jax.Array, jax.Array]  # each lane's violation, cost and
 def work(problem: QueueProblem) -> float:
     """Placements × sites × scenarios: a billion take a few seconds on a CPU."""
     free = int((problem.candidates & ~problem.required).sum())
-    per_placement = len(problem.demands) * (len(problem.sites) if problem.network.grid else len(problem.clients) * free)
-    return 2.0**free * per_placement if free <= MOST_FREE_SITES else np.inf
+    if free > MOST_FREE_SITES:
+        return np.inf
+    pairs = 0 if kernel.suits_stencil(problem) else len(problem.clients) * free
+    return 2.0**free * len(problem.demands) * max(len(problem.sites), pairs)
 
 
 def search(problem: QueueProblem, run: Run) -> Answer:
@@ -52,8 +54,12 @@ def search(problem: QueueProblem, run: Run) -> Answer:
         violation, cost, number = jax.device_get(best)
     lane = np.lexsort((number, cost, violation))[0]
     placement = (number[lane] & digits > 0) | problem.required
-    reason = "every placement was scored" if done == steps else verdict.stop_reason(run)
-    return verdict.answer(problem, placement, violation[lane] == 0, reason, proven=done == steps)
+    if done == steps:
+        return verdict.answer(problem, placement, violation[lane] == 0, "every placement was scored", proven=True)
+    # The first placements leave the last sites closed, so a warm start or opening everything may well be better.
+    others = greedy.starting_placement(problem, run, problem.candidates), problem.candidates
+    placement = min(placement, *others, key=lambda each: verdict.cost_of(problem, each))
+    return verdict.answer(problem, placement, False, verdict.stop_reason(run))
 
 
 @jax.jit

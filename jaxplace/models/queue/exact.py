@@ -11,7 +11,6 @@ from pydantic import Field
 from jaxplace.compute.devices import usable_cores
 from jaxplace.errors import InputError
 from jaxplace.models.queue import anneal, enumeration, verdict
-from jaxplace.models.queue.check import check
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
@@ -40,30 +39,32 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
         raise InputError(cause, "solver.method")
     small = work <= QUICK_ENUMERATION or (math.isfinite(work) and not has_cpsat)
     if settings.method == "enumerate" or (settings.method == "auto" and small):
-        return enumeration.search(problem, run)
+        return _with_bound(enumeration.search(problem, run), _plain_bound(problem))
     if not has_cpsat:
         raise InputError("exact needs OR-Tools for this problem: install jaxplace[exact]", "solver.name")
     from jaxplace.models.queue.program import Program
 
     program = Program(problem)
-    steps = min(WARM_UP_STEPS_PER_SITE * len(problem.sites), MOST_WARM_UP_STEPS)
+    steps = anneal.affordable(problem, min(WARM_UP_STEPS_PER_SITE * len(problem.sites), MOST_WARM_UP_STEPS))
     # A large problem would not finish so many steps in its share of a time limit, and must cool by the clock.
     by_clock = run.time_limit is not None and len(problem.sites) * len(problem.demands) > 1000
-    placement, violation = anneal.place(
-        problem, anneal.Settings(chains=2, steps=None if by_clock else steps), run.phase(0.4)
-    )
-    cost = check(problem, Answer(problem.site_names(placement))).objective if violation == 0 else math.inf
+    placement, _ = anneal.place(problem, anneal.Settings(chains=2, steps=None if by_clock else steps), run.phase(0.4))
+    cost = verdict.cost_of(problem, placement)
     run.report(cost)
     found, bound, finished = None, 0.0, False
-    if program.build(run):
-        found, bound, finished = search(program, placement if violation == 0 else None, settings, run)
-    if found is not None and (better := check(problem, Answer(problem.site_names(found))).objective) < cost:
+    if program.build(run, cost):
+        found, bound, finished = search(program, placement if math.isfinite(cost) else None, settings, run)
+    if found is not None and (better := verdict.cost_of(problem, found)) < cost:
         placement, cost = found, better
     bound = max(bound, _plain_bound(problem))
     feasible = math.isfinite(cost)
     proven = bound >= cost * (1 - PROOF_TOLERANCE) if feasible else finished
-    reason = "the bound proves it" if proven else verdict.stop_reason(run)
-    answer = verdict.answer(problem, placement, feasible, reason, proven)
+    reason = "the search ended, but only for rounded costs" if finished else verdict.stop_reason(run)
+    answer = verdict.answer(problem, placement, feasible, "the bound proves it" if proven else reason, proven)
+    return _with_bound(answer, bound)
+
+
+def _with_bound(answer: Answer, bound: float) -> Answer:
     return answer if answer.proven else Answer(answer.sites, lower_bound=bound, reason=answer.reason)
 
 

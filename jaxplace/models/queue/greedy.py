@@ -40,14 +40,20 @@ def place(problem: QueueProblem, orders: int | None, run: Run) -> tuple[np.ndarr
     order = free[np.argsort(-waste, axis=0, kind="stable")]
 
     placed = np.repeat(starting_placement(problem, run, problem.candidates)[:, None], orders, 1)
+    tables, fixed_cost = kernel.without_required_cost(problem, kernel.tables(problem))
+    worth_trying = order
     for _ in range(MOST_PASSES):
         before = placed
-        placed, costs, violations = descend(kernel.tables(problem), before, order, run)
+        placed, costs, violations = descend(tables, before, worth_trying, run)
         best = np.lexsort((costs, violations))[0]
         if violations[best] == 0:
-            run.report(costs[best])
+            run.report(float(costs[best]) + fixed_cost)
         if run.over or (placed[:, best] == before[:, best]).all():
             break
+        # Opening a site cannot help a feasible placement, unless it saves operating cost.
+        useful = (np.take_along_axis(placed, order, 0) > 0) | (violations > 0) | problem.operating_cost.any()
+        useful_first = np.argsort(~useful, axis=0, kind="stable")[: useful.sum(0).max()]
+        worth_trying = np.take_along_axis(np.where(useful, order, -1), useful_first, 0)
     return placed[:, best] > 0, float(violations[best])
 
 

@@ -14,13 +14,15 @@ from jaxplace.compute.fusion import stored
 from jaxplace.errors import refuse_past
 from jaxplace.models.population import Scorer
 from jaxplace.models.queue import neighbours
-from jaxplace.models.queue.lists import Lists, lists
+from jaxplace.models.queue.lists import BLOCK, Lists, lists
 from jaxplace.models.queue.problem import QueueProblem
-from jaxplace.models.queue.stencil import Stencil, stencil
+from jaxplace.models.queue.stencil import UNROLLED_RINGS, Stencil, stencil
 from jaxplace.models.result import Scores
 
 MAX_UTILISATION_ENTRIES = 100_000_000
 SUM_WAYS = 16
+USUAL_DEPTH = 64  # sites that a client looks at
+CELLS_PER_FEW_CANDIDATES, MOST_GRID_PAIRS = 8, 4_000_000
 FREE = 2  # in `Tables.forbidden`: neither open (1) nor closed (0) is forbidden
 
 
@@ -45,13 +47,22 @@ class SiteScores(NamedTuple):
     overload: jax.Array  # unsigned or float [site, lane]: clients over capacity, or unserved at a closed site
 
 
-def host_tables(problem: QueueProblem) -> Tables:
-    """The problem's tables as NumPy arrays."""
+def suits_stencil(problem: QueueProblem) -> bool:
+    """False on a network, and on a grid whose few candidates leave the stencil many empty rings to walk."""
+    cells, candidates = len(problem.sites), int(problem.candidates.sum())
+    if problem.network.grid is None:
+        return False
+    few = candidates * CELLS_PER_FEW_CANDIDATES <= cells and candidates * cells <= MOST_GRID_PAIRS
+    return not few or len(neighbours.ring_capacities(problem)) <= UNROLLED_RINGS
+
+
+def host_tables(problem: QueueProblem, *, by_cell: bool = False) -> Tables:
+    """The problem's tables as NumPy arrays. `by_cell` asks for a grid's stencil even where lists are quicker."""
     layout: Stencil | Lists
-    if grid := problem.network.grid:
+    if (grid := problem.network.grid) and (by_cell or suits_stencil(problem)):
         layout = stencil(problem.demands.reshape(-1, *grid), neighbours.ring_capacities(problem).reshape(-1, *grid))
     else:
-        layout = lists(problem.demands, neighbours.pairs(problem), len(problem.sites))
+        layout = lists(problem.demands, neighbours.pairs(problem), problem.candidates)
     return Tables(
         layout=layout,
         cost=problem.cost,
@@ -59,6 +70,14 @@ def host_tables(problem: QueueProblem) -> Tables:
         counted=np.arange(len(problem.demands)) < problem.scenarios_needed,
         operating=_operating(problem) if problem.operating_cost.any() else None,
     )
+
+
+def without_required_cost(problem: QueueProblem, tables: Tables) -> tuple[Tables, float]:
+    """Tables for a search, and the cost left out of them. In float32, one dear site would drown the others."""
+    if not problem.required.any():
+        return tables, 0.0
+    cost = jax.device_put(np.where(problem.required, 0, problem.cost))
+    return tables._replace(cost=cost), float(problem.cost @ problem.required)
 
 
 def _operating(problem: QueueProblem) -> Operating:
@@ -119,6 +138,19 @@ def site_sum(values: jax.Array, add: Callable[[jax.Array, jax.Array], jax.Array]
     folded = reduce(add, (values[way * length : (way + 1) * length] for way in range(SUM_WAYS)))
     rest = (values[row] for row in range(SUM_WAYS * length, len(values)))
     return reduce(add, rest, site_sum(stored(folded), add))
+
+
+def slowdown(problem: QueueProblem) -> float:
+    """Roughly how many times dearer than usual a call is where servers are far apart, so that clients look far."""
+    layout, sites = tables(problem).layout, np.flatnonzero(problem.candidates)
+    capacity = problem.capacity(sites, np.full(len(sites), problem.nearest)).mean()
+    servers = max(problem.demands.sum(1).mean() / max(capacity, 1), problem.required.sum(), 1)
+    if isinstance(layout, Stencil):
+        everywhere, in_reach = len(problem.sites), neighbours.cells_within(len(layout.capacity))
+    else:
+        everywhere, in_reach = len(sites), len(layout.sites) * BLOCK
+    # The client that is worst off passes about four servers' shares of the sites.
+    return max(1.0, min(4 * everywhere / servers, in_reach) / USUAL_DEPTH)
 
 
 def lanes_for(tables: Tables) -> int:

@@ -1,4 +1,4 @@
-"""Loads on a network, over neighbour lists, with the population as the innermost axis."""
+"""Loads over neighbour lists, for a network or a grid with few candidates. The population is the innermost axis."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute.fusion import stored
 from jaxplace.models.queue.integers import excess, narrowest, share
 from jaxplace.models.queue.neighbours import Pairs
 
@@ -24,10 +25,18 @@ class Lists(NamedTuple):
     orphan_levels: Any  # "none found" where the site is blamed if the client goes unserved, else padding
     capacity: Any  # ψ at the pair's distance, in a type that holds any load
     blocks_needed: Any  # int [block + 1]: site blocks that cover the first so many client blocks
+    lost: Any  # [scenario]: the demand that no candidate can serve; None if there is none
+    # With few candidates, "site" above means candidate, and these translate. Otherwise they are None.
+    candidates: Any  # int [candidate], site numbers
+    positions: Any  # int [site]: the place in `candidates`, or one past its end
 
     def loads(self, scenario: jax.Array | int, placed: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Each site's load and overload, [site, lane]. An unserved client is the overload of its nearest site."""
         lists = jax.tree.map(jnp.asarray, self)
+        if lists.candidates is not None:
+            among = lists._replace(candidates=None).loads(scenario, stored(rows(placed, lists.candidates)))
+            load, overload = (rows(stored(jnp.pad(each, ((0, 1), (0, 0)))), lists.positions) for each in among)
+            return load, overload
         depth, nearest, tied = _find_nearest(lists, placed)
         given = share(lists.demands[scenario][:, None], jnp.maximum(tied, 1))
         nearest = jnp.where(given > 0, nearest, _padding(nearest.dtype) - 2)
@@ -45,7 +54,8 @@ class Lists(NamedTuple):
 
         nothing = jnp.zeros_like(placed, lists.capacity.dtype)
         load, limit = lax.fori_loop(0, lists.blocks_needed[depth], gather, (nothing, ~nothing))
-        return load * opened, excess(load, limit * opened)
+        overload = excess(load, limit * opened)
+        return load * opened, overload if lists.lost is None else overload.at[0].add(lists.lost[scenario])
 
 
 def rows(table: jax.Array, index: jax.Array) -> jax.Array:
@@ -78,13 +88,17 @@ def _find_nearest(lists: Lists, placed: jax.Array) -> tuple[jax.Array, jax.Array
     return lax.while_loop(unsettled, visit, (jnp.int32(0), nothing + _padding(levels.dtype) - 1, nothing))
 
 
-def lists(demands: np.ndarray, pairs: Pairs, site_count: int) -> Lists:
-    """From demand [scenario, client] and the pairs within reach."""
+def lists(demands: np.ndarray, pairs: Pairs, is_candidate: np.ndarray) -> Lists:
+    """From demand [scenario, client], the pairs within reach and bool [site]."""
     client, site, rank, level, capacity, _ = pairs
-    # A client that no site can serve is listed at the first site, with no capacity there, so that it always fails.
-    lost = np.setdiff1d(np.flatnonzero(demands.any(0)), client)
-    client = np.append(client, lost)
-    site, rank, level, capacity = (np.pad(each, (0, len(lost))) for each in (site, rank, level, capacity))
+    site_count, candidates, positions = len(is_candidate), None, None
+    if 2 * is_candidate.sum() <= site_count:
+        candidates = np.flatnonzero(is_candidate).astype(np.int32)
+        site_count = len(candidates)
+        positions = np.where(is_candidate, np.cumsum(is_candidate) - 1, site_count).astype(np.int32)
+        site = positions[site]
+    # Clients that no site can serve count as overload at the first site, but not as its load, which may have a cost.
+    lost = np.delete(demands, client, axis=1).sum(1)
     by_site = np.lexsort((rank, site))
     place = np.empty_like(rank)
     place[by_site] = np.arange(len(site)) - np.searchsorted(site[by_site], site[by_site])
@@ -95,7 +109,7 @@ def lists(demands: np.ndarray, pairs: Pairs, site_count: int) -> Lists:
         return laid.reshape(-1, BLOCK, owners)
 
     # No site gets more than the whole demand of the clients that list it.
-    wide = narrowest(max(2**16 - 1, int(np.bincount(site, demands.max(0)[client]).max(initial=0))))
+    wide = narrowest(max(2**16 - 1, int(np.bincount(site, demands.max(0)[client]).max(initial=0) + lost.max())))
     padding = _padding(narrowest(rank.max(initial=0) + 3))
     blocks_needed = np.zeros(rank.max(initial=0) // BLOCK + 2, np.int32)
     np.maximum.at(blocks_needed, rank // BLOCK + 1, place // BLOCK + 1)
@@ -109,4 +123,7 @@ def lists(demands: np.ndarray, pairs: Pairs, site_count: int) -> Lists:
         orphan_levels=table(place, site, site_count, padding - (rank == 0), padding),
         capacity=table(place, site, site_count, np.minimum(capacity, np.iinfo(wide).max), np.zeros((), wide)),
         blocks_needed=np.maximum.accumulate(blocks_needed),
+        lost=lost.astype(wide) if lost.any() else None,
+        candidates=candidates,
+        positions=positions,
     )

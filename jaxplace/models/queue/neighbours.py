@@ -57,10 +57,26 @@ def pairs(problem: QueueProblem, wanted: np.ndarray | bool = True) -> Pairs:
     return Pairs(client, site, rank, level, problem.capacity(site, distance), distance)
 
 
+def longest_list(problem: QueueProblem) -> int:
+    """No client has more sites in its list than this."""
+    candidates = int(problem.candidates.sum())
+    return min(candidates, cells_within(len(ring_capacities(problem)))) if problem.network.grid else candidates
+
+
+def cells_within(rings: int) -> int:
+    """The cells in the first so many rings, on a grid without edges."""
+    return 1 + 2 * rings * (rings - 1)
+
+
 def _grid_pairs(problem: QueueProblem, clients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     assert problem.network.grid
     rows, columns = problem.network.grid
-    steps = np.array([step for ring in range(len(ring_capacities(problem))) for step in ring_offsets(ring)])
+    rings, sites = len(ring_capacities(problem)), np.flatnonzero(problem.candidates)
+    if len(sites) <= cells_within(rings):
+        refuse_past(MAX_PAIRS, len(clients) * len(sites), "pairs of a client and a site within reach", 100)
+        apart = abs(clients[:, None] // columns - sites // columns) + abs(clients[:, None] % columns - sites % columns)
+        return _in_order(clients, sites, apart + 1.0, apart < rings)
+    steps = np.array([step for ring in range(rings) for step in ring_offsets(ring)])
     steps = steps[(np.abs(steps) < (rows, columns)).all(1)]
     refuse_past(MAX_PAIRS, len(clients) * len(steps), "pairs of a client and a site within reach", 100)
     row, column = clients[:, None] // columns + steps[:, 0], clients[:, None] % columns + steps[:, 1]
@@ -78,6 +94,13 @@ def _network_pairs(problem: QueueProblem, clients: np.ndarray) -> tuple[np.ndarr
         serves = distance <= _reach(problem, sites, np.unique(distance[within]))
         within &= distance <= np.where(serves, distance, -1).max(1, keepdims=True)
     refuse_past(MAX_PAIRS, int(within.sum()), "pairs of a client and a site within reach", 100)
+    return _in_order(clients, sites, distance, within)
+
+
+def _in_order(
+    clients: np.ndarray, sites: np.ndarray, distance: np.ndarray, within: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pairs marked in bool [client, site], by client and then by distance."""
     client, site = np.nonzero(within)
     order = np.lexsort((distance[within], client))
     return clients[client[order]], sites[site[order]], distance[within][order]

@@ -46,21 +46,24 @@ class Program:
             for required, candidate in zip(problem.required, problem.candidates, strict=True)
         ]
         self.met = [model.new_bool_var("") for _ in problem.demands]
-        self.scale = _scale(problem)
+        self.scale = 1.0  # `build` sets it
         self.arrivals: dict[tuple[int, int], list[Arrival]] = defaultdict(list)  # by site and scenario
         self.utilisations = 0
         model.add(total(self.met) >= problem.scenarios_needed)
         model.add(total(self.opened) >= 1)
 
-    def build(self, run: Run) -> bool:
-        """False if the run ended first."""
+    def build(self, run: Run, known_cost: float = np.inf) -> bool:
+        """False if the run ended first. `known_cost` is that of any feasible placement."""
         problem = self.problem
+        # A site dearer than a whole placement is in no optimum. At its full cost it would coarsen the scale.
+        cost = np.minimum(problem.cost * problem.candidates, np.ceil(2 * known_cost) or 1)
+        self.scale = _scale(problem, cost[problem.candidates])
         starts = np.searchsorted(self.pairs.client, np.arange(len(problem.clients) + 1))
         for client in np.flatnonzero(problem.demands.any(0)):
             if run.over:
                 return False
             self._add_client(problem.demands[:, client].tolist(), range(starts[client], starts[client + 1]))
-        costs = [weighted(self.opened, np.floor(problem.cost * self.scale * (1 + 2**-50)).astype(int).tolist())]
+        costs = [weighted(self.opened, np.floor(cost * self.scale * (1 + 2**-50)).astype(int).tolist())]
         for (site, scenario), arrivals in self.arrivals.items():
             if run.over:
                 return False
@@ -144,9 +147,8 @@ class Program:
         return price
 
 
-def _scale(problem: QueueProblem) -> float:
+def _scale(problem: QueueProblem, cost: np.ndarray) -> float:
     """A power of ten that makes every cost whole if there is one, else the finest scale that cannot overflow."""
-    cost = problem.cost[problem.candidates]
     finest = 2.0**46 / max((cost + problem.operating_cost[problem.candidates]).sum(), 1e-200)
     if not problem.operating_cost.any():
         for scale in 10.0 ** np.arange(10):

@@ -10,6 +10,7 @@ from jaxplace.models.result import Answer
 from jaxplace.search.run import Run
 
 MOST_SUSPECTS = 2000  # clients examined for a quick proof; the heaviest are enough
+MOST_SUSPECT_PAIRS = 1_000_000
 
 
 def answer(problem: QueueProblem, placement: np.ndarray, feasible: bool, reason: str, proven: bool = False) -> Answer:
@@ -25,6 +26,12 @@ def answer(problem: QueueProblem, placement: np.ndarray, feasible: bool, reason:
     return Answer(None, proven=proven, reason=f"{lead}. In the nearest miss, {'; '.join(faults[:3])}{more}")
 
 
+def cost_of(problem: QueueProblem, placement: np.ndarray) -> float:
+    """The checker's objective, or infinity if the placement fails."""
+    checked = check(problem, Answer(problem.site_names(placement)))
+    return checked.objective if checked.feasible else np.inf
+
+
 def stop_reason(run: Run, otherwise: str = "the work budget is spent") -> str:
     return "the time limit was reached" if run.over else otherwise
 
@@ -35,11 +42,12 @@ def obstacle(problem: QueueProblem) -> Answer | None:
     if problem.network.grid:
         at_home = problem.capacity(np.arange(len(problem.sites)), np.ones(len(problem.sites))) * problem.candidates
         heaviest = np.where(heaviest > at_home, heaviest, 0)
-    suspects = np.zeros(len(heaviest), bool)
-    suspects[np.argsort(-heaviest, kind="stable")[:MOST_SUSPECTS]] = True
-    suspects &= heaviest > 0
-    if not suspects.any():
+    if not heaviest.any():
         return None
+    count = np.clip(MOST_SUSPECT_PAIRS // neighbours.longest_list(problem), 1, MOST_SUSPECTS)
+    suspects = np.zeros(len(heaviest), bool)
+    suspects[np.argsort(-heaviest, kind="stable")[:count]] = True
+    suspects &= heaviest > 0
     pairs = neighbours.pairs(problem, suspects)
     most = _most_servable(problem, pairs)
     hopeless = suspects & (problem.demands > most)
