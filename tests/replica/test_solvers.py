@@ -8,7 +8,7 @@ import jaxplace
 from jaxplace import ReplicaProblem
 from jaxplace.files.problem import from_document
 from jaxplace.models.dispatch import execute
-from jaxplace.models.replica import generate, relaxation, search
+from jaxplace.models.replica import generate, mixes, relaxation, search
 from jaxplace.models.replica.assign import assign
 from jaxplace.models.replica.bound import Relaxation
 from jaxplace.models.replica.instance import Instance
@@ -167,6 +167,16 @@ def test_an_interrupt_at_any_stage_still_gives_an_answer(solver):
 
         run.watch = watch
         assert execute(problem, solver, {}, run).feasible
+
+
+def test_auto_turns_to_polynomial_where_exact_mixes_are_too_many(monkeypatch):
+    monkeypatch.setattr(mixes, "MAX_REMAINDERS", 1)
+    problem = random_problem(0)
+    result = jaxplace.solve(problem)
+    assert (result.status, result.lower_bound) == ("feasible", None) and "polynomial" in result.reason
+    assert result.objective == jaxplace.solve(problem, "polynomial").objective
+    with pytest.raises(jaxplace.InputError, match="use the polynomial solver"):
+        jaxplace.solve(problem, "exact")
 
 
 def test_a_warm_start_is_never_lost(monkeypatch):

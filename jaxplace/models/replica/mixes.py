@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxplace.errors import InputError
+from jaxplace.models.replica.problem import TooManyChoices
 
 MAX_REMAINDERS = 4096
 
@@ -79,7 +79,9 @@ def cheapest_mixes(capacity: np.ndarray, cost: np.ndarray, most: float, epsilon:
             mixes = _select(mixes, _unbeaten(mixes))
             if len(mixes.cost) > MAX_REMAINDERS:
                 cause = f"over {MAX_REMAINDERS:,} different mixes are the cheapest for some load"
-                raise InputError(f"{cause}; round the capacities, or use the polynomial solver", "replica.server_types")
+                raise TooManyChoices(
+                    f"{cause}; round the capacities, or use the polynomial solver", "replica.server_types"
+                )
     return mixes
 
 

@@ -16,7 +16,7 @@ from jaxplace.search.run import Run
 
 
 class Settings(Table):
-    epsilon: float = Field(0.1, ge=0.001, le=10)
+    epsilon: float = Field(default=0.1, ge=0.001, le=10)
 
 
 def solve(problem: ReplicaProblem, settings: Settings, run: Run) -> Answer:

@@ -20,6 +20,10 @@ MAX_LOAD = 10**14  # float64 holds sums of such loads exactly
 Amount = Annotated[float, Field(ge=0, strict=True)]
 
 
+class TooManyChoices(InputError):
+    """There are too many unbeaten paths or mixes to list them all; `polynomial` lists fewer."""
+
+
 def _name_or_amount(value: object) -> str | float | None:
     if value is None or isinstance(value, str):
         return value

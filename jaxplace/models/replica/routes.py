@@ -12,10 +12,10 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from jaxplace.compute.devices import local_devices, usable_cores
-from jaxplace.errors import InputError
 from jaxplace.models.replica import kernel
 from jaxplace.models.replica.arcs import Arcs
 from jaxplace.models.replica.kernel import Labels, Rule, padded
+from jaxplace.models.replica.problem import TooManyChoices
 from jaxplace.models.replica.reach import Reach, budget
 from jaxplace.search.run import Run
 
@@ -89,7 +89,9 @@ class Direction:
                 room *= 4 if room * 4 * self.nodes * BATCH <= MAX_LABELS // 8 else 2
                 if room > MAX_ROOM or room * self.nodes * BATCH > MAX_LABELS:
                     cause = f"two nodes have over {len(search.labels.delay):,} paths that trade delay against cost"
-                    raise InputError(f"{cause}; use the polynomial solver, with a larger epsilon if need be", "network")
+                    raise TooManyChoices(
+                        f"{cause}; use the polynomial solver, with a larger epsilon if need be", "network"
+                    )
                 search = search._replace(labels=kernel.widen(search.labels, room))
             search = kernel.advance(search, self.arcs, self.rule, max(1, OFFERS_PER_CALL // (arcs * BATCH)))
         return search.labels
