@@ -97,7 +97,8 @@ def test_separate_parts_each_get_a_replica(square):
     result = jaxplace.solve(square(links, {"replicas": 2, "connection_cost": [1, 1, 8, 9]}, cost_weight=1))
     assert result.status == "optimal"
     assert "c" in result.sites
-    assert "too few replicas" in jaxplace.solve(square(links)).reason
+    assert "web needs a replica in each of 2 separate parts" in jaxplace.solve(square(links)).reason
+    assert "of web has a path to c, d" in jaxplace.solve(square(links, {"candidates": ["a"]})).reason
     assert "no path" in jaxplace.solve(square(links, {"replicas": 2}, traffic=[["a", "c", 1]])).reason
 
 

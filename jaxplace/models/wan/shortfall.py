@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from jaxplace.errors import listing
 from jaxplace.models.result import Answer
 from jaxplace.models.wan.kernel import FULL
 from jaxplace.models.wan.paths import demands
@@ -28,7 +29,7 @@ def plain_obstacle(space: Placements, run: Run) -> Answer | None:
     for source, target in np.argwhere((problem.traffic > 0) & (space.part[:, None] != space.part))[:1]:
         causes.append(f"there is traffic from {problem.names[source]} to {problem.names[target]}, but no path")
     if not space.cheapest.any():
-        causes.append("there are too few replicas or candidates to hold every required node and reach every user")
+        causes.append(_no_placement(space))
     elif (least := problem.connection(space.cheapest)) > problem.connection_limit:
         causes.append(_too_small(problem, "connection_budget", f"the cheapest placement costs {least:.14g}"))
     if (least := problem.lease_costs[:, 0].sum()) > problem.capacity_limit:
@@ -83,6 +84,19 @@ def diagnose(space: Placements, run: Run, router: Router | None = None, proven: 
     if proven or not _bound(found) > 0:
         return unexplained
     return Answer(None, reason=f"{unexplained.reason}; of capacity_budget, {need(found)}")
+
+
+def _no_placement(space: Placements) -> str:
+    problem, cause = space.problem, "there are too few replicas or candidates"
+    for name, rates, allowed, replicas in zip(
+        problem.server_names, space.rates, problem.allowed, problem.replicas, strict=True
+    ):
+        users = np.flatnonzero(rates)
+        if len(stranded := users[~np.isin(space.part[users], space.part[allowed])]):
+            return f"{cause}: no candidate of {name} has a path to {listing([problem.names[at] for at in stranded])}"
+        if (parts := len(set(space.part[users]))) > replicas:
+            return f"{cause}: {name} needs a replica in each of {parts} separate parts of the network"
+    return f"{cause} to hold every required node and reach every user"
 
 
 def _size(problem: WanProblem) -> int:
