@@ -5,8 +5,9 @@ import pytest
 import jaxplace
 from jaxplace import QueueProblem
 from jaxplace.files.problem import from_document
-from jaxplace.models.queue import anneal, chains, generate, kernel, verdict
+from jaxplace.models.queue import anneal, auto, chains, generate, kernel, verdict
 from jaxplace.models.queue.regions import tilings
+from jaxplace.search.run import Run
 from tests.queue.cases import random_grid, random_network
 from tests.queueing.examples import PAPER, on_grid
 
@@ -62,6 +63,9 @@ def test_long_reach_on_a_large_grid_is_not_refused_and_gets_fewer_steps():
     far = {"demand": np.ones((60, 60), int), "service_rate": 2000, "time_per_distance": 0}
     few = on_grid(**far, candidates=["r1c1", "r9c30", "r40c7", "r50c50"])
     assert verdict.obstacle(few) is None and not kernel.suits_stencil(few)
+    sixteen = on_grid(**far, candidates=few.sites[::225])
+    assert auto._should_enumerate(sixteen, anneal.Settings(), Run())
+    assert not auto._should_enumerate(sixteen, anneal.Settings(), Run(time_limit=1))
     assert anneal.affordable(on_grid(**far), 2000) < 100 and anneal.affordable(random_grid(1, SHAPE), 2000) == 2000
 
 

@@ -95,8 +95,9 @@ def improve(
 def _default_steps(problem: QueueProblem, count: int) -> int:
     """Each of so many chains' share of the work budget."""
     # Neighbour lists cost several times what the stencil does.
-    size = len(problem.demands) * (len(problem.sites) if problem.network.grid else 4 * len(problem.clients))
-    return affordable(problem, np.clip(BUDGET / size / count, 2000, 20_000))
+    size = len(problem.demands) * (len(problem.sites) if kernel.suits_stencil(problem) else 4 * len(problem.clients))
+    fewest = min(2000, 5 * int((problem.candidates & ~problem.required).sum()))
+    return affordable(problem, np.clip(BUDGET / size / count, fewest, 20_000))
 
 
 def affordable(problem: QueueProblem, usual_steps: float) -> int:

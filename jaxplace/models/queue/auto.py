@@ -9,17 +9,29 @@ from jaxplace.models.result import Answer
 from jaxplace.search.run import Run
 
 QUICK_ENUMERATION = 3e8
+ENUMERATION_PER_SECOND = 5e7  # well below what one core does
+FEW_FREE_SITES = 16  # a default anneal scores more placements than these allow
 
 
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     if impossible := verdict.obstacle(problem):
         return impossible
-    if enumeration.work(problem) <= QUICK_ENUMERATION:
+    if _should_enumerate(problem, settings, run):
         return enumeration.search(problem, run)
     if problem.network.grid is None or len(problem.sites) > dejavu.QUICK_UP_TO:
         return anneal.solve(problem, settings, run)
     placement, violation = anneal.improve(problem, *_grid_start(problem, run), settings, run)
     return verdict.answer(problem, placement, violation == 0, verdict.stop_reason(run))
+
+
+def _should_enumerate(problem: QueueProblem, settings: Settings, run: Run) -> bool:
+    """Whether a proof is quick, or at least no slower than the search would be."""
+    work, free = enumeration.work(problem), (problem.candidates & ~problem.required).sum()
+    if work <= QUICK_ENUMERATION:
+        return True
+    if settings.steps is not None:
+        return False
+    return free <= FEW_FREE_SITES if run.time_limit is None else work <= ENUMERATION_PER_SECOND * run.remaining
 
 
 def _grid_start(problem: QueueProblem, run: Run) -> tuple[np.ndarray, float]:
