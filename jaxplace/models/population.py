@@ -71,8 +71,8 @@ class Scorer(Generic[Tables]):
 
 @cache
 def _alone(score: Callable[..., Scores]) -> Callable[..., Scores]:
-    """A chunk is too little work to split over threads."""
-    return jax.jit(score, compiler_options=devices.ONE_THREAD)
+    """A chunk is too little work to split over threads. XLA uses a CPU's widest vectors only if asked."""
+    return jax.jit(score, compiler_options={**devices.ONE_THREAD, "xla_cpu_prefer_vector_width": 512})
 
 
 def _is_traced(placements: Any) -> bool:
