@@ -108,3 +108,8 @@ def test_generated_problems_are_feasible_and_repeat(service, targets):
     problem = from_document(generate.generate(3, settings))
     assert problem.demand.any() and jaxplace.check(problem, problem.sites).feasible
     assert generate.generate(3, settings) == generate.generate(3, settings) != generate.generate(4, settings)
+
+
+def test_a_search_cut_short_at_an_infeasible_placement_still_answers():
+    problem = random_grid(1, SHAPE)
+    assert anneal.answer(problem, problem.placement(["r1c1"]), 99.0, Run()).sites == list(problem.sites)

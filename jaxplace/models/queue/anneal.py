@@ -46,7 +46,13 @@ class Scale(NamedTuple):
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     if impossible := verdict.obstacle(problem):
         return impossible
-    placement, violation = place(problem, settings, run)
+    return answer(problem, *place(problem, settings, run), run)
+
+
+def answer(problem: QueueProblem, placement: np.ndarray, violation: float, run: Run) -> Answer:
+    """A search that was cut short before it found anything feasible falls back on opening every candidate."""
+    if violation > 0:
+        placement = min(placement, problem.candidates, key=lambda each: verdict.cost_of(problem, each))
     return verdict.answer(problem, placement, violation == 0, verdict.stop_reason(run))
 
 

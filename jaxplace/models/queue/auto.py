@@ -20,8 +20,7 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
         return enumeration.search(problem, run)
     if problem.network.grid is None or len(problem.sites) > dejavu.QUICK_UP_TO:
         return anneal.solve(problem, settings, run)
-    placement, violation = anneal.improve(problem, *_grid_start(problem, run), settings, run)
-    return verdict.answer(problem, placement, violation == 0, verdict.stop_reason(run))
+    return anneal.answer(problem, *anneal.improve(problem, *_grid_start(problem, run), settings, run), run)
 
 
 def _should_enumerate(problem: QueueProblem, settings: Settings, run: Run) -> bool:
@@ -36,7 +35,9 @@ def _should_enumerate(problem: QueueProblem, settings: Settings, run: Run) -> bo
 
 def _grid_start(problem: QueueProblem, run: Run) -> tuple[np.ndarray, float]:
     """DEJAVU's placement and its violation, unless a warm start is better."""
-    placement, violation = dejavu.place(problem, False, run.phase(0.7))
+    # On a small grid DEJAVU's time all goes on compiling, and annealing would need as long again.
+    share = 1.0 if len(problem.sites) <= greedy.MANY_ORDERS_UP_TO else 0.7
+    placement, violation = dejavu.place(problem, False, run.phase(share))
     if run.warm_start is not None:
         warm = greedy.starting_placement(problem, run, placement)
         if verdict.cost_of(problem, warm) < verdict.cost_of(problem, placement):
