@@ -60,13 +60,17 @@ def choose_solver(problem: Problem, solver: str | None, settings: dict[str, Any]
         cause = f"the {problem.model} model has no solver {name!r}{suggest(str(name), problem.solvers)}"
         raise InputError(cause, "solver.name")
     module = part(problem, name)
-    if foreign := from_file.keys() - module.Settings.model_fields.keys():
-        # A file may hold settings for other solvers than the one that is run.
+    return name, module, validate(module.Settings, own_settings(problem, name, from_file) | settings, "solver")
+
+
+def own_settings(problem: Problem, solver: str, given: dict[str, Any]) -> dict[str, Any]:
+    """A file or a study may hold settings for other solvers than the one that is run, but none that no solver has."""
+    fields = part(problem, solver).Settings.model_fields
+    if foreign := given.keys() - fields.keys():
         known = {key for other in problem.solvers for key in part(problem, other).Settings.model_fields}
         for key in sorted(foreign - known):
             raise InputError("unknown key" + suggest(key, ["name", *sorted(known)]), f"solver.{key}")
-        from_file = {key: value for key, value in from_file.items() if key not in foreign}
-    return name, module, validate(module.Settings, from_file | settings, "solver")
+    return {key: value for key, value in given.items() if key in fields}
 
 
 def conclude(problem: Problem, solver: str, settings: Table, run: Run, answer: Answer) -> Result:

@@ -1,6 +1,6 @@
 """What the problems of all models have in common."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -65,13 +65,20 @@ class Problem:
     def file(self) -> str | None:
         return self.origin_file["file"] if self.origin_file else None
 
-    def site_values(self, values: Any, place: str, unused: float = 0.0) -> np.ndarray:
-        """Float [site]. A table by name must cover the candidates; other sites get `unused`."""
+    def site_values(
+        self,
+        values: Any,
+        place: str,
+        needed: np.ndarray | None = None,
+        remedy: str = "narrow nodes.candidates",
+        unused: float = 0.0,
+    ) -> np.ndarray:
+        """Float [site]. A table by name must cover `needed`, by default the candidates; other sites get `unused`."""
         spread = node_values(values, self.sites, place, grid=self.network.grid, absent=unused)
-        if isinstance(values, dict):
-            missing = self.site_names(self.candidates & ~self.placement(values, place))
-            if missing:
-                raise InputError(f"no value for {listing(missing)}; give one, or narrow nodes.candidates", place)
+        if isinstance(values, Mapping):
+            needed = self.candidates if needed is None else needed
+            if missing := self.site_names(needed & ~self.placement(values, place)):
+                raise InputError(f"no value for {listing(missing)}; give one, or {remedy}", place)
         return spread
 
     def placement(self, names: Iterable[str], place: str = "sites") -> np.ndarray:

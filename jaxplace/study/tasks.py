@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jaxplace.errors import InputError, located, suggest
+from jaxplace.errors import InputError, located
 from jaxplace.files.problem import load
-from jaxplace.models.dispatch import choose_solver, part
+from jaxplace.models.dispatch import choose_solver, own_settings, part
 from jaxplace.models.problem import Problem
 from jaxplace.study.study import Combination, Study
 
@@ -100,21 +100,9 @@ class Tasks:
         name = str(given.pop("name", problem.solver.get("name", "auto")))
         try:
             with located(self.study.file):
-                own = _own_settings(problem, name, given)
+                own = own_settings(problem, name, given) if name in problem.solvers else given
                 self._used_settings |= own.keys()
                 name, _, settings = choose_solver(problem, name, own)
         except InputError as error:
             return Task(runs, solver=name, error=error)
         return Task(runs, problem, name, settings, combination.time_limit)
-
-
-def _own_settings(problem: Problem, solver: str, given: dict[str, Any]) -> dict[str, Any]:
-    """A study that compares solvers may hold settings that only some of them have."""
-    if solver not in problem.solvers:
-        return given
-    fields = part(problem, solver).Settings.model_fields
-    if foreign := given.keys() - fields.keys():
-        known = {key for other in problem.solvers for key in part(problem, other).Settings.model_fields}
-        for key in sorted(foreign - known):
-            raise InputError("unknown key" + suggest(key, ["name", *sorted(known)]), f"solver.{key}")
-    return {key: value for key, value in given.items() if key in fields}

@@ -1,5 +1,6 @@
 """The replica problem: which servers to buy where, and which routes to use, under a delay bound."""
 
+import sys
 from dataclasses import replace
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -9,7 +10,6 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from jaxplace.errors import InputError, listing, refuse_past
 from jaxplace.models.problem import Problem
 from jaxplace.models.replica.arcs import read_arcs
-from jaxplace.network.values import node_values
 from jaxplace.schema import NodeValues, Table
 
 MAX_PAIRS = 10_000_000  # nodes × candidate sites
@@ -27,7 +27,7 @@ class TooManyChoices(InputError):
 def _name_or_amount(value: object) -> str | float | None:
     if value is None or isinstance(value, str):
         return value
-    if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < np.inf:
+    if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= sys.float_info.max:
         return float(value)
     raise ValueError(f'should be a link column, "hops", "km", "ms" or a number that is not negative, not {value!r:.60}')
 
@@ -108,9 +108,6 @@ class ReplicaProblem(Problem):
             offered = self.candidates
             if kind.sites is not None:
                 offered = offered & self.placement(kind.sites, f"{place}.sites")
-            prices = node_values(kind.cost, self.sites, f"{place}.cost", absent=0)
-            if isinstance(kind.cost, dict) and (missing := self.site_names(offered & ~self.placement(kind.cost))):
-                cause = f"no value for {listing(missing)}; give one, or list where the type is on offer in `sites`"
-                raise InputError(cause, f"{place}.cost")
+            prices = self.site_values(kind.cost, f"{place}.cost", offered, "list where the type is on offer in `sites`")
             cost[offered, number] = prices[offered]
         return Catalogue(names, np.array([kind.capacity for kind in types]), cost)

@@ -1,11 +1,11 @@
 """Replicas, link capacities and routing under two budgets."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from jaxplace.errors import InputError, listing, refuse_past
+from jaxplace.errors import InputError, refuse_past
 from jaxplace.models.problem import Problem
 from jaxplace.models.wan.settings import Offer, Server, WanSettings
 from jaxplace.network.values import node_values, positions
@@ -90,12 +90,9 @@ class WanProblem(Problem):
         if server.replies is not None:
             replies = node_values(server.replies, self.clients, f"{place}.replies", absent=0)
         if server.connection_cost is not None:
-            place = f"{place}.connection_cost"
-            cost = node_values(server.connection_cost, self.sites, place, absent=0)
-            if isinstance(server.connection_cost, Mapping):
-                missing = self.site_names(allowed & ~self.placement(server.connection_cost, place))
-                if missing:
-                    raise InputError(f"no value for {listing(missing)}; give one, or narrow its candidates", place)
+            cost = self.site_values(
+                server.connection_cost, f"{place}.connection_cost", allowed, "narrow its candidates"
+            )
         sites, clients = self.network.sites, self.network.clients
         pairs = (allowed, sites), (requests, clients), (replies, clients), (cost, sites)
         return [self._on_nodes(*pair) for pair in pairs]
