@@ -167,8 +167,9 @@ def advance(state: Chain, tables: kernel.Tables, regions: Tilings, scale: Scale,
 def _climate(chain: Chain, scale: Scale) -> Climate:
     # No one setting suits every rugged little problem, so cycles after the first draw their own.
     heat, strictness = randomness.uniform(randomness.derive(chain.key, chain.cycle, 0), (2,))
-    heat = (scale.smallness + heat * (chain.cycle > 0)) / 2
-    strictness = jnp.where(chain.cycle > 0, 3 ** (strictness - 0.15), 1)
+    # Nearly equal costs need less heat than the first cycle has, and rugged problems more.
+    heat = jnp.where(chain.cycle > 0, heat * (scale.smallness / 2 + 0.9) - 0.4, scale.smallness / 2)
+    strictness = jnp.where(chain.cycle > 0, 4 ** (strictness - 0.4), 1)
     cooled = optax.linear_schedule(jnp.log(HOT * 4**heat), jnp.log(COLD * 3**heat), 1)(chain.phase)
     frozen = optax.linear_schedule(0.0, 1.0, 1)((chain.phase - FREEZING) / (FROZEN - FREEZING))
     return Climate(
