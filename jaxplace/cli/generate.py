@@ -27,8 +27,8 @@ def generate(
     """Write a random problem like those of a model's paper."""
     from jaxplace.atomic import write_atomically
     from jaxplace.files.overrides import apply_overrides, parse_overrides
-    from jaxplace.files.problem import MODELS
     from jaxplace.files.writing import problem_files
+    from jaxplace.models import MODELS
     from jaxplace.models.dispatch import MAX_SEED
     from jaxplace.schema import validate
 

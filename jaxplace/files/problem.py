@@ -4,7 +4,6 @@ import copy
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,12 @@ from jaxplace.files.sources import Source
 from jaxplace.files.text import decode
 from jaxplace.files.toml import parse_toml
 from jaxplace.files.versions import check_format
+from jaxplace.models import MODELS, problem_class
 from jaxplace.models.problem import Problem
 from jaxplace.network.network import Network
 from jaxplace.schema import NodeValues, Table, validate
 
 FORMAT = 1
-MODELS = ("queue", "proxy", "replica", "wan")
 _ROUTED = ("replica", "wan")  # they route over links, and read the links' columns themselves
 
 
@@ -102,9 +101,7 @@ def _model_of(document: Mapping[str, Any]) -> type[Problem]:
     """Checks the top level, and finds the class of its model."""
     check_format(document.get("format", FORMAT), FORMAT)
     model = document.get("model")
-    if model is not None and model not in MODELS:
-        raise InputError(f"there is no model {model!r:.60}{suggest(str(model), MODELS)}", "model")
-    kind = getattr(import_module(f"jaxplace.models.{model}.problem"), f"{model.title()}Problem") if model else None
+    kind = None if model is None else problem_class(model)
     tables = ["network", "nodes", "solver", *([model] if model else MODELS)]
     for key, value in document.items():
         if key in tables and not isinstance(value, Mapping):

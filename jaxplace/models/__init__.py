@@ -13,5 +13,5 @@ MODELS = ("queue", "proxy", "replica", "wan")
 
 def problem_class(model: str) -> "type[Problem]":
     if model not in MODELS:
-        raise InputError(f"unknown model {model!r}{suggest(str(model), MODELS)}", "model")
+        raise InputError(f"there is no model {model!r:.60}{suggest(str(model), MODELS)}", "model")
     return getattr(import_module(f"jaxplace.models.{model}.problem"), f"{model.capitalize()}Problem")
