@@ -19,8 +19,6 @@ def answer(problem: QueueProblem, placement: np.ndarray, feasible: bool, reason:
     faults = [] if feasible else check(problem, Answer(sites)).faults
     if not faults:
         return Answer(sites, proven=proven and feasible, reason=reason)
-    if impossible := obstacle(problem):
-        return impossible
     more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
     lead = "no placement is feasible" if proven else f"no feasible placement was found ({reason})"
     return Answer(None, proven=proven, reason=f"{lead}. In the nearest miss, {'; '.join(faults[:3])}{more}")
