@@ -12,10 +12,10 @@ import numpy as np
 from jaxplace.atomic import write_atomically
 from jaxplace.files.problem import from_document
 from jaxplace.models.replica import generate
-from jaxplace.models.replica.assign import assign
-from jaxplace.models.replica.instance import Instance
-from jaxplace.models.replica.reach import Reach
-from jaxplace.models.replica.routes import find_routes
+from jaxplace.models.replica.kernel.instance import Instance
+from jaxplace.models.replica.kernel.reach import Reach
+from jaxplace.models.replica.kernel.routes import find_routes
+from jaxplace.models.replica.solvers.shared.assign import assign
 from jaxplace.search.run import Run
 
 BOUNDS = (100, 200, 400, 500, 600, 800)

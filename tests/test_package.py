@@ -1,5 +1,7 @@
 """What every release keeps: the layers, the public names, and files saved by earlier releases."""
 
+import ast
+import graphlib
 import re
 import shutil
 from pathlib import Path
@@ -7,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import jaxplace
-from jaxplace.models import MODELS
+from jaxplace.models import MODELS, find_model
 
 PACKAGE = Path(jaxplace.__file__).parent
 SAVED = Path(__file__).parent / "saved"
@@ -20,7 +22,54 @@ def test_imports_point_down_and_no_model_imports_another(layer):
         for imported, inner in re.findall(r"(?:from|import) jaxplace\.(\w+)\.?(\w*)", file.read_text("utf-8")):
             assert imported not in LAYERS[: LAYERS.index(layer)], file
             if layer == imported == "models" and inner in MODELS:
-                assert inner == file.parent.name, file
+                assert inner == file.relative_to(PACKAGE).parts[1], file
+
+
+def imports_by_module():
+    """Late imports and those for types count too."""
+    files = {
+        ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): file
+        for file in PACKAGE.rglob("*.py")
+    }
+    graph = {}
+    for module, file in files.items():
+        found = graph[module] = set()
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                found |= {each.name for each in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, file
+                inner = (f"{node.module}.{each.name}" for each in node.names)
+                found |= {name if name in files else node.module for name in inner}
+        found &= files.keys()
+    return graph
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = imports_by_module()
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == graph.keys()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_has_the_same_floor_plan(name):
+    folder, model = PACKAGE / "models" / name, find_model(name)
+    assert {"problem", "check", "generate", "kernel", "solvers"} <= {each.stem for each in folder.iterdir()}
+    assert len(list(folder.glob("*.py"))) <= 10
+    typed = {each.stem for each in (folder / "solvers").iterdir()} - {"__init__", "__pycache__", "shared"}
+    assert typed == set(model.solvers) and model.name == name
+    for solver, load in model.solvers.items():
+        assert load().__name__ == f"jaxplace.models.{name}.solvers.{solver}"
+
+
+@pytest.mark.parametrize("layer", ["files", "report", "study"])
+def test_the_upper_layers_name_no_model(layer):
+    for module, imported in imports_by_module().items():
+        if module.startswith(f"jaxplace.{layer}"):
+            assert not [each for each in imported for name in MODELS if each.startswith(f"jaxplace.models.{name}")]
+    for file in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Compare):
+                assert not [each for each in ast.walk(node) if getattr(each, "value", None) in MODELS], file
 
 
 def test_every_public_name_loads_and_is_in_the_manual():

@@ -42,8 +42,8 @@ def capacity(
     as_json: AsJson = False,
 ) -> None:
     """Show how many clients a server can take at each distance, and which target binds."""
+    from jaxplace.models.queue.capacities import capacity_tables
     from jaxplace.models.queue.problem import QueueProblem
-    from jaxplace.models.queue.tables import capacity_tables
     from jaxplace.models.result import FORMAT
 
     values = (service_rate, think_time, time_per_distance, min_throughput, delay, max_late_probability)

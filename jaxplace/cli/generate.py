@@ -1,7 +1,6 @@
 """`jaxplace generate`."""
 
 import shlex
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -28,13 +27,13 @@ def generate(
     from jaxplace.atomic import write_atomically
     from jaxplace.files.overrides import apply_overrides, parse_overrides
     from jaxplace.files.writing import problem_files
-    from jaxplace.models import MODELS
+    from jaxplace.models import MODELS, find_model
     from jaxplace.models.dispatch import MAX_SEED
     from jaxplace.schema import validate
 
     if model not in MODELS:
         raise InputError(f"there is no model {model!r}{suggest(model, MODELS)}")
-    generator = import_module(f"jaxplace.models.{model}.generate")
+    generator = find_model(model).generator()
     if keys:
         fields = generator.Settings.model_fields.items()
         print_records([{"key": key, "default": field.default, "meaning": field.description} for key, field in fields])

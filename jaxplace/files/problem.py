@@ -16,13 +16,12 @@ from jaxplace.files.sources import Source
 from jaxplace.files.text import decode
 from jaxplace.files.toml import parse_toml
 from jaxplace.files.versions import check_format
-from jaxplace.models import MODELS, problem_class
+from jaxplace.models import MODELS, find_model
 from jaxplace.models.problem import Problem
 from jaxplace.network.network import Network
 from jaxplace.schema import NodeValues, Table, validate
 
 FORMAT = 1
-_ROUTED = ("replica", "wan")  # they route over links, and read the links' columns themselves
 
 
 class _Nodes(Table):
@@ -72,7 +71,7 @@ def from_document(document: Mapping[str, Any], folder: str | Path | None = None)
     """The problem that a file's content describes. Paths in it are relative to `folder`."""
     folder = Path(folder or "")
     kind = _model_of(document)
-    network, files = read_network(document["network"], folder, routed=kind.model in _ROUTED)
+    network, files = read_network(document["network"], folder, routed=find_model(kind.model).routed)
     fetched: dict[tuple[str, str], Any] = {}
 
     def read(name: str, key: str) -> Any:
@@ -101,7 +100,7 @@ def _model_of(document: Mapping[str, Any]) -> type[Problem]:
     """Checks the top level, and finds the class of its model."""
     check_format(document.get("format", FORMAT), FORMAT)
     model = document.get("model")
-    kind = None if model is None else problem_class(model)
+    kind = None if model is None else find_model(model).problem
     tables = ["network", "nodes", "solver", *([model] if model else MODELS)]
     for key, value in document.items():
         if key in tables and not isinstance(value, Mapping):

@@ -1,17 +1,17 @@
-"""The four models. Each folder has `problem`, `kernel`, `check` and one module per solver."""
+"""The models. Each is a folder whose `MODEL` record fits `contract.Model`."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jaxplace.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from jaxplace.models.problem import Problem
+    from jaxplace.models.contract import Model
 
 MODELS = ("queue", "proxy", "replica", "wan")
 
 
-def problem_class(model: str) -> "type[Problem]":
-    if model not in MODELS:
-        raise InputError(f"there is no model {model!r:.60}{suggest(str(model), MODELS)}", "model")
-    return getattr(import_module(f"jaxplace.models.{model}.problem"), f"{model.capitalize()}Problem")
+def find_model(name: str) -> "Model[Any]":
+    if name not in MODELS:
+        raise InputError(f"there is no model {name!r:.60}{suggest(str(name), MODELS)}", "model")
+    return import_module(f"jaxplace.models.{name}").MODEL

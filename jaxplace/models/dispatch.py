@@ -1,15 +1,15 @@
-"""`solve`, `check` and `evaluate`: finds the model's own module for each, and checks every answer."""
+"""`solve`, `check` and `evaluate`: asks the model's record for each, and checks every answer."""
 
 import math
 import numbers
 import platform
 from collections.abc import Callable, Iterable
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from jaxplace.errors import InputError, located, suggest
+from jaxplace.models import MODELS, find_model
+from jaxplace.models.contract import Solver
 from jaxplace.models.problem import Problem
 from jaxplace.models.result import Answer, Check, Result, Scores
 from jaxplace.schema import Table, validate
@@ -47,27 +47,27 @@ def execute(problem: Problem, solver: str | None, settings: dict[str, Any], run:
     if run.warm_start is not None:
         run.warm_start = _as_answer(problem, run.warm_start, "warm start")
     with located(problem.file), run.catching_interrupt():
-        name, module, chosen = choose_solver(problem, solver, settings)
-        return conclude(problem, name, chosen, run, module.solve(problem, chosen, run))
+        name, chosen = choose_solver(problem, solver, settings)
+        return conclude(problem, name, chosen, run, find_solver(problem, name).solve(problem, chosen, run))
 
 
-def choose_solver(problem: Problem, solver: str | None, settings: dict[str, Any]) -> tuple[str, ModuleType, Table]:
-    """The solver's name, module and checked settings."""
+def choose_solver(problem: Problem, solver: str | None, settings: dict[str, Any]) -> tuple[str, Table]:
+    """The solver's name and checked settings."""
     from_file = dict(problem.solver)
     named_in_file = from_file.pop("name", "auto")
     name = solver or named_in_file
     if name not in problem.solvers:
         cause = f"the {problem.model} model has no solver {name!r}{suggest(str(name), problem.solvers)}"
         raise InputError(cause, "solver.name")
-    module = part(problem, name)
-    return name, module, validate(module.Settings, own_settings(problem, name, from_file) | settings, "solver")
+    given = own_settings(problem, name, from_file) | settings
+    return name, validate(find_solver(problem, name).Settings, given, "solver")
 
 
 def own_settings(problem: Problem, solver: str, given: dict[str, Any]) -> dict[str, Any]:
     """A file or a study may hold settings for other solvers than the one that is run, but none that no solver has."""
-    fields = part(problem, solver).Settings.model_fields
+    fields = find_solver(problem, solver).Settings.model_fields
     if foreign := given.keys() - fields.keys():
-        known = {key for other in problem.solvers for key in part(problem, other).Settings.model_fields}
+        known = {key for other in problem.solvers for key in find_solver(problem, other).Settings.model_fields}
         for key in sorted(foreign - known):
             raise InputError("unknown key" + suggest(key, ["name", *sorted(known)]), f"solver.{key}")
     return {key: value for key, value in given.items() if key in fields}
@@ -83,7 +83,7 @@ def conclude(problem: Problem, solver: str, settings: Table, run: Run, answer: A
     sites: list[str] = []
     details: dict[str, Any] = {}
     if answer.sites is not None:
-        verdict = part(problem, "check").check(problem, answer)
+        verdict = find_model(problem.model).checker().check(problem, answer)
         if verdict.feasible:
             status, objective = "optimal" if answer.proven else "feasible", float(verdict.objective)
             sites, details = answer.sites, answer.details | verdict.measures
@@ -120,26 +120,26 @@ def conclude(problem: Problem, solver: str, settings: Table, run: Run, answer: A
 
 def check(problem: Problem, answer: Result | Iterable[str]) -> Check:
     """Checks a result, or a list of site names, in plain float64."""
-    return part(problem, "check").check(problem, _as_answer(problem, answer, "sites"))
+    return find_model(problem.model).checker().check(problem, _as_answer(problem, answer, "sites"))
 
 
 def evaluate(problem: Problem, placements: Any) -> Scores:
     """Scores bool [batch, site] placements of a queue or proxy problem. Works under `jit` and `vmap`."""
-    kernel = part(problem, "kernel")
-    if not hasattr(kernel, "evaluate"):
-        raise InputError(f"evaluate serves the queue and proxy models, not {problem.model}; use check")
+    kernel = find_model(problem.model).kernel
+    if kernel is None:
+        *others, last = (name for name in MODELS if find_model(name).kernel)
+        raise InputError(f"evaluate serves the {', '.join(others)} and {last} models, not {problem.model}; use check")
     if not hasattr(placements, "shape"):
         import numpy
 
         placements = numpy.asarray(placements)
     if not placements.shape or placements.shape[-1] != len(problem.sites):
         raise InputError(f"should have shape [batch, {len(problem.sites)}], not {list(placements.shape)}", "placements")
-    return kernel.evaluate(problem, placements)
+    return kernel().evaluate(problem, placements)
 
 
-def part(problem: Problem, name: str) -> ModuleType:
-    """One module of the problem's model."""
-    return import_module(f"jaxplace.models.{problem.model}.{name}")
+def find_solver(problem: Problem, name: str) -> Solver[Any, Any]:
+    return find_model(problem.model).solvers[name]()
 
 
 def _as_answer(problem: Problem, given: Result | Answer | Iterable[str], place: str) -> Answer:

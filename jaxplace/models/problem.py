@@ -19,10 +19,11 @@ class Problem:
     """
 
     model: ClassVar[str]
-    solvers: ClassVar[tuple[str, ...]]  # each is a module beside the model's `problem`
+    solvers: ClassVar[tuple[str, ...]]  # their names, set by the model's record
     Settings: ClassVar[type[Table]]
     default_cost: ClassVar[float] = 0.0
     whole_demand: ClassVar[bool] = False
+    settings: Table  # a model narrows this to its own `Settings`
 
     def __init__(
         self,
@@ -37,7 +38,7 @@ class Problem:
         self.network = network = as_network(network)
         self.clients: tuple[str, ...] = network.client_names
         self.sites: tuple[str, ...] = network.site_names
-        self.settings: Any = validate(self.Settings, settings, self.model)
+        self.settings = validate(self.Settings, settings, self.model)
         self.required = self.placement(required, "nodes.required")  # bool [site]
         self.candidates = np.ones(len(self.sites), bool)  # bool [site]; required sites are candidates too
         if candidates is not None:
@@ -81,7 +82,7 @@ class Problem:
                 raise InputError(f"no value for {listing(missing)}; give one, or {remedy}", place)
         return spread
 
-    def placement(self, names: Iterable[str], place: str = "sites") -> np.ndarray:
+    def placement(self, names: Iterable[str | int], place: str = "sites") -> np.ndarray:
         """Bool [site] from site names."""
         placed = np.zeros(len(self.sites), bool)
         placed[positions([names] if isinstance(names, str) else names, self.sites, place)] = True

@@ -101,14 +101,6 @@ class Capacity:
         return high
 
 
-def capacity_table(servers: Servers, rule: str) -> Capacity:
-    if servers.priority:
-        from jaxplace.queueing.priority import PriorityCapacity
-
-        return PriorityCapacity(servers, rule)
-    return Capacity(servers, rule)
-
-
 def largest(meets: Callable[[np.ndarray, np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Per row, the largest load from `low` to `high` for which `meets(rows, loads)`; `low` is taken to meet."""
     low, high = low.copy(), high.copy()

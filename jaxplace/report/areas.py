@@ -32,10 +32,7 @@ class Areas:
         ends = np.array([(nodes[each.client], nodes[each.site]) for each in check.assignments], int).reshape(-1, 2)
         pairs = np.unique(ends, axis=0)
         demand = np.zeros(len(nodes))
-        if placed.problem.model == "wan" and len(ends):  # its demand is by server, and the assignments add it up
-            np.add.at(demand, ends[:, 0], [each.load for each in check.assignments])
-        else:  # a queue problem has a row of demands for each scenario
-            demand[network.clients] = getattr(placed.problem, "demands", placed.problem.demand[None]).max(axis=0)
+        demand[network.clients] = placed.view.demand(placed.problem, check)
         owner = np.full(len(nodes), NOBODY)
         owner[pairs[:, 0]] = pairs[:, 1]
         owner[np.bincount(pairs[:, 0], minlength=len(nodes)) > 1] = SHARED

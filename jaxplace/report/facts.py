@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
+from jaxplace.models import find_model
 from jaxplace.models.result import Result
 
 Row = dict[str, Any]
@@ -47,16 +48,13 @@ def figures_of(details: Mapping[str, Any]) -> dict[str, Any]:
 
 def detail_tables(result: Result) -> dict[str, list[Row]]:
     """A model's keys that read as tables, by title."""
-    tables = {
-        "Links": rows_of(result, "wan", "links"),
-        "Objective by number of sites": rows_of(result, "proxy", "curve"),
-    }
+    tables = {title: rows_of(result, key) for key, title in find_model(result.model).view.tables.items()}
     return {title: rows for title, rows in tables.items() if rows}
 
 
-def rows_of(result: Result, model: str, key: str) -> list[Row]:
-    """The rows under one model's key. A result that was edited may hold anything there."""
-    rows = result.details.get(key) if result.model == model and result.sites else None
+def rows_of(result: Result, key: str) -> list[Row]:
+    """The rows under a key, if the model keeps rows there. A result that was edited may hold anything there."""
+    rows = result.details.get(key) if key in find_model(result.model).view.tables and result.sites else None
     return [row for row in rows if isinstance(row, dict)] if isinstance(rows, list) else []
 
 

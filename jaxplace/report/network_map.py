@@ -46,7 +46,7 @@ def network_map(placed: Placed) -> Figure:
     if network.links is not None:
         draw(areas.points[np.stack([network.links.source, network.links.target], 1)], FAINT, 0.7 * width)
         legend["link"] = Line2D([], [], color=FAINT)
-    if links := rows_of(placed.result, "wan", "links"):
+    if links := rows_of(placed.result, "links"):
         _draw_link_loads(axes, areas, links)
         legend["link, by capacity"] = Line2D([], [], color=MUTED, linewidth=3)
         del legend["link"]
@@ -136,7 +136,7 @@ def _write_names(axes: Axes, placed: Placed, areas: Areas, per_unit: np.ndarray)
     names = placed.problem.network.names
     sites = areas.sites.tolist() if len(areas.sites) <= MOST_NAMED else []
     others = [node for node in range(len(names)) if node not in sites] if len(names) <= MOST_NAMED else []
-    roles = _roles(placed)
+    roles = placed.view.roles(placed.problem, placed.check)
     spots = areas.points * per_unit
     # Boxes as centre and half size, in points.
     taken = [np.array([*spots[node], 5, 5]) for node in sites + others]
@@ -156,10 +156,3 @@ def _write_names(axes: Axes, placed: Placed, areas: Areas, per_unit: np.ndarray)
         label = axes.annotate(text, areas.points[node], offset, textcoords="offset points", zorder=5, in_layout=False)
         label.set(ha="center", va="center", fontsize=FONT if node in sites else FONT - 1, **style)
         label.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.8})
-
-
-def _roles(placed: Placed) -> dict[str, str]:
-    """What a site holds, where sites differ."""
-    if placed.problem.model == "wan" and len(placed.problem.settings.servers) > 1:
-        return {row["site"]: row["servers"] for row in placed.check.sites}
-    return {row["site"]: "origin" for row in placed.check.sites if row.get("origin")}

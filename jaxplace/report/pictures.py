@@ -20,9 +20,9 @@ def _result_figures(placed: Placed) -> dict[str, Figure]:
     figures = {"placement": grid_map(placed) if placed.problem.network.grid else network_map(placed)}
     if placed.check.sites:
         figures["loads"] = charts.site_loads(placed.check.sites)
-    if links := rows_of(result, "wan", "links"):
+    if links := rows_of(result, "links"):
         figures["links"] = charts.link_loads(links)
-    if curve := rows_of(result, "proxy", "curve"):
+    if curve := rows_of(result, "curve"):
         figures["curve"] = charts.curve(curve, len(result.sites))
     if result.history:
         figures["convergence"] = charts.convergence(result)

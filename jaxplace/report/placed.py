@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from jaxplace.errors import InputError
 from jaxplace.files.problem import load
-from jaxplace.models import dispatch
+from jaxplace.models import dispatch, find_model
+from jaxplace.models.contract import View
 from jaxplace.models.problem import Problem
 from jaxplace.models.result import Check, Result
 from jaxplace.report.facts import SweepLike
@@ -19,6 +21,10 @@ class Placed:
     problem: Problem
     check: Check  # without sites if the result has no answer
     warnings: list[str] = field(default_factory=list)  # how the result and the problem disagree
+
+    @property
+    def view(self) -> View[Any]:
+        return find_model(self.problem.model).view
 
     @property
     def title(self) -> str:

@@ -13,27 +13,14 @@ MOST_SEARCHED = 3000  # assignments; more are drawn as straight lines
 def served_links(placed: Placed, areas: Areas) -> np.ndarray | None:
     """Int [hop, 3]: the two ends of each link in use, and a site that uses it. None if no routes are known."""
     problem = placed.problem
-    if problem.model == "replica":
-        flows = placed.result.details["flows"]
-        paths = [[areas.nodes[name] for name in flow["reply_path"][::-1] if name in areas.nodes] for flow in flows]
-    elif getattr(problem.settings, "routing", None) == "upstream" and "tree" in placed.check.measures:
-        paths = _up_the_tree(placed.check.measures["tree"]["parents"], areas)
+    if (named := placed.view.paths(problem, placed.result, placed.check)) is not None:
+        paths = [[areas.nodes[name] for name in path if name in areas.nodes] for path in named]
     elif problem.network.links is not None and len(areas.pairs) <= MOST_SEARCHED:
         paths = _shortest(placed, areas)
     else:
         return None
     hops = [(*ends, path[-1]) for path in paths for ends in pairwise(path)]
     return np.unique(np.array(hops, int).reshape(-1, 3), axis=0)
-
-
-def _up_the_tree(parent_names: dict[str, str], areas: Areas) -> list[list[int]]:
-    parents = {areas.nodes[child]: areas.nodes[parent] for child, parent in parent_names.items()}
-    paths = []
-    for client, site in areas.pairs.tolist():
-        paths.append([client])
-        while paths[-1][-1] != site and paths[-1][-1] in parents:
-            paths[-1].append(parents[paths[-1][-1]])
-    return paths
 
 
 def _shortest(placed: Placed, areas: Areas) -> list[list[int]]:

@@ -31,6 +31,7 @@ class Run:
     lower_bound: float | None = None
     history: list[dict[str, float | None]] = field(default_factory=list)
     whole: "Run | None" = None  # the run that this one is a phase of
+    pass_on: Callable[[float | None, float | None, float, int | None], None] | None = None  # a phase's reports
 
     @property
     def elapsed(self) -> float:
@@ -47,10 +48,25 @@ class Run:
     def over(self) -> bool:
         return self.remaining <= 0
 
-    def phase(self, share: float = 1.0) -> "Run":
-        """A run for one stage of a solver, with a share of the time left. It keeps no checkpoint and no history."""
+    def phase(
+        self, share: float = 1.0, *, objective_of: Callable[[float], float] | None = None, bounds: bool = True
+    ) -> "Run":
+        """A run for one stage of a solver, with a share of the time left and no checkpoint.
+
+        What it reports reaches this run through `objective_of`, or not at all; its bounds only if they hold here too.
+        """
         limit = None if self.time_limit is None else self.elapsed + share * self.remaining
-        return Run(self.seed, limit, self.warm_start, started=self.started, whole=self)
+
+        def pass_on(objective: float | None, lower_bound: float | None, fraction: float, step: int | None) -> None:
+            convert = objective_of
+            self.report(
+                convert(objective) if convert and objective is not None else None,
+                convert(max(lower_bound, 0)) if convert and bounds and lower_bound is not None else None,
+                fraction if convert and bounds else 0.0,
+                step,
+            )
+
+        return Run(self.seed, limit, self.warm_start, started=self.started, whole=self, pass_on=pass_on)
 
     def report(
         self,
@@ -60,6 +76,8 @@ class Run:
         step: int | None = None,
     ) -> None:
         """Notes a feasible objective or a bound. The history keeps those that improve; `step` is a generation."""
+        if self.pass_on:
+            self.pass_on(objective, lower_bound, fraction, step)
         before = self.objective, self.lower_bound
         if objective is not None and math.isfinite(objective):
             self.objective = float(objective if self.objective is None else min(objective, self.objective))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxplace.compute import devices
-from jaxplace.models.dispatch import part
 from jaxplace.search.plan import Plan
 from jaxplace.search.run import Run
 from jaxplace.study.tasks import Task
@@ -82,7 +81,7 @@ def estimate(tasks: Iterable[Task], total: int) -> Estimate:
             memory = max(memory, batch.slots * batch.plans[0].memory)
         elif problem := task.problem:
             alone += 1
-            if not task.batches:
+            if not task.batched:
                 sizes.add((problem.model, task.solver, len(problem.clients), len(problem.sites)))
             pairs = 100 * len(problem.sites) if problem.network.grid else len(problem.clients) * len(problem.sites)
             memory = max(memory, 32 * pairs)
@@ -92,10 +91,10 @@ def estimate(tasks: Iterable[Task], total: int) -> Estimate:
 
 
 def _plan(task: Task) -> Plan | None:
-    if task.problem is None or not task.batches:
+    if task.problem is None or not task.batched:
         return None
     try:
-        plan = part(task.problem, task.solver).plan(task.problem, task.settings, Run())
+        plan = task.batched.plan(task.problem, task.settings, Run())
     except Exception:
         return None  # each run meets the same error when it goes alone, and that makes its row
     return plan if isinstance(plan, Plan) else None

@@ -8,7 +8,8 @@ from typing import Any
 
 from jaxplace.errors import InputError, located
 from jaxplace.files.problem import load
-from jaxplace.models.dispatch import choose_solver, own_settings, part
+from jaxplace.models.contract import GeneticSolver
+from jaxplace.models.dispatch import choose_solver, find_solver, own_settings
 from jaxplace.models.problem import Problem
 from jaxplace.study.study import Combination, Study
 
@@ -32,8 +33,15 @@ class Task:
 
     @property
     def batches(self) -> bool:
-        """Whether the runs can share a program with others. A time limit is a promise to one run, so it runs alone."""
-        return self.problem is not None and self.time_limit is None and hasattr(part(self.problem, self.solver), "plan")
+        return self.batched is not None
+
+    @property
+    def batched(self) -> GeneticSolver[Any, Any] | None:
+        """The solver, if its runs can share a program. A time limit is a promise to one run, so that runs alone."""
+        if self.problem is None or self.time_limit is not None:
+            return None
+        solver = find_solver(self.problem, self.solver)
+        return solver if isinstance(solver, GeneticSolver) else None
 
 
 class Tasks:
@@ -102,7 +110,7 @@ class Tasks:
             with located(self.study.file):
                 own = own_settings(problem, name, given) if name in problem.solvers else given
                 self._used_settings |= own.keys()
-                name, _, settings = choose_solver(problem, name, own)
+                name, settings = choose_solver(problem, name, own)
         except InputError as error:
             return Task(runs, solver=name, error=error)
         return Task(runs, problem, name, settings, combination.time_limit)

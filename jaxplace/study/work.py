@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxplace.errors import InputError
-from jaxplace.models.dispatch import conclude, execute, part
+from jaxplace.models.dispatch import conclude, execute
 from jaxplace.models.result import Result
 from jaxplace.search.evolve import evolve_batch
 from jaxplace.search.plan import Outcome
@@ -93,5 +93,6 @@ def _concluded(task: Task, outcome: Outcome, batch_seconds: float, share: float)
         run.report(objective, step=generation)
         entry: dict[str, Any] = run.history[-1]
         entry["seconds"] = round(share * min(seconds, batch_seconds), 4)
-    answer = part(task.problem, task.solver).finish(task.problem, task.settings, outcome)
+    assert task.batched is not None
+    answer = task.batched.finish(task.problem, task.settings, outcome)
     return conclude(task.problem, task.solver, task.settings, run, answer)

@@ -21,7 +21,7 @@ Search = tuple[int, float, float | None]  # evaluations, seconds and the best fe
 
 def numpy_evaluator(problem: Any) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """Cost and overload of a whole population at once, by the same ring-by-ring method as the kernel."""
-    from jaxplace.models.queue.neighbours import ring_capacities, ring_offsets
+    from jaxplace.models.queue.kernel.neighbours import ring_capacities, ring_offsets
 
     rows, columns = problem.network.grid
     demand = problem.demand.reshape(rows, columns, 1).astype(np.int16)

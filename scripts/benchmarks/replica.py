@@ -22,9 +22,9 @@ def plain_highs(problem: Any, seconds: float) -> tuple[float, float, float]:
     """Objective, bound and seconds of HiGHS on the textbook program, with x ≤ demand × servers. Routes come free."""
     from scipy import sparse
 
-    from jaxplace.models.replica.instance import Instance
-    from jaxplace.models.replica.reach import Reach
-    from jaxplace.models.replica.routes import find_routes
+    from jaxplace.models.replica.kernel.instance import Instance
+    from jaxplace.models.replica.kernel.reach import Reach
+    from jaxplace.models.replica.kernel.routes import find_routes
     from jaxplace.search import highs
     from jaxplace.search.run import Run
 

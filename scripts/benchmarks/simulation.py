@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import jaxplace
-from jaxplace.models.queue.experience import real_mix
-from jaxplace.models.queue.loads import find_loads
+from jaxplace.models.queue.check.loads import find_loads
+from jaxplace.models.queue.check.predictions import real_mix
 from jaxplace.models.queue.simulate import simulate
 from scripts.benchmarks.common import PROBLEMS, markdown_table, timed
 

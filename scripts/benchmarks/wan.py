@@ -80,20 +80,21 @@ def routing() -> str:
     import jax
 
     from jaxplace.compute.devices import ONE_THREAD
-    from jaxplace.models.wan import annealing, kernel
-    from jaxplace.models.wan.placements import Placements
-    from jaxplace.models.wan.router import Router
+    from jaxplace.models.wan.kernel import deviation
+    from jaxplace.models.wan.solvers.shared import anneal
+    from jaxplace.models.wan.solvers.shared.placements import Placements
+    from jaxplace.models.wan.solvers.shared.router import Router
     from jaxplace.search.run import Run
 
     problem = jaxplace.load(GERMANY)
     router, space = Router(problem, Run()), Placements(problem, problem.connection_limit)
-    designs = annealing.first_designs(router, annealing.scatter(router, space, np.random.default_rng(0)))
+    designs = anneal.first_designs(router, anneal.scatter(router, space, np.random.default_rng(0)))
     placements, options, start = router.start(designs.placements, designs.options)
     capacity = (problem.capacity(options) / problem.offered).astype(np.float32)
-    route, rows = jax.jit(kernel.route, compiler_options=ONE_THREAD), []
+    route, rows = jax.jit(deviation.route, compiler_options=ONE_THREAD), []
     for depth, name in enumerate(["plain Frank–Wolfe", "conjugate", "bi-conjugate (in use)"]):
 
-        def after(steps: int, depth: int = depth) -> kernel.Routing:
+        def after(steps: int, depth: int = depth) -> deviation.Routing:
             return route(router.graph, placements, capacity, start, steps, depth)
 
         gap = [f"{np.median(1 - end.bound / end.delay):.4%}" for end in map(after, (20, 80, 320))]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxplace.models.proxy import greedy
+from jaxplace.models.proxy.solvers import greedy
 from jaxplace.models.result import Answer
 
 SOLVE = "solve line.toml --solver greedy"

@@ -3,8 +3,8 @@ import pytest
 
 from jaxplace import InputError
 from jaxplace.compute import devices
-from jaxplace.models.queue.experience import real_mix
-from jaxplace.models.queue.loads import find_loads
+from jaxplace.models.queue.check.loads import find_loads
+from jaxplace.models.queue.check.predictions import real_mix
 from jaxplace.models.queue.simulate import simulate
 from jaxplace.queueing import events
 from jaxplace.queueing.simulation import Settings, simulate_mix

@@ -11,7 +11,7 @@ import pytest
 import jaxplace
 from jaxplace import cli
 from jaxplace.errors import InputError
-from jaxplace.models.proxy import genetic
+from jaxplace.models.proxy.solvers import genetic
 from jaxplace.study import batches
 from jaxplace.study.results import load_sweep
 from jaxplace.study.sweep import sweep

@@ -1,1 +1,100 @@
 """The least demand-weighted distance (Wu 2011)."""
+
+from typing import Any
+
+from jaxplace.models.contract import Checker, Generator, Kernel, Model, Solver, View
+from jaxplace.models.proxy.problem import ProxyProblem
+from jaxplace.models.result import Check, Result
+
+
+def _checker() -> Checker[ProxyProblem]:
+    from jaxplace.models.proxy import check
+
+    return check
+
+
+def _generator() -> Generator[Any]:
+    from jaxplace.models.proxy import generate
+
+    return generate
+
+
+def _kernel() -> Kernel[ProxyProblem]:
+    from jaxplace.models.proxy.kernel import scoring
+
+    return scoring
+
+
+def _auto() -> Solver[ProxyProblem, Any]:
+    from jaxplace.models.proxy.solvers import auto
+
+    return auto
+
+
+def _exact() -> Solver[ProxyProblem, Any]:
+    from jaxplace.models.proxy.solvers import exact
+
+    return exact
+
+
+def _exhaustive() -> Solver[ProxyProblem, Any]:
+    from jaxplace.models.proxy.solvers import exhaustive
+
+    return exhaustive
+
+
+def _genetic() -> Solver[ProxyProblem, Any]:
+    from jaxplace.models.proxy.solvers import genetic
+
+    return genetic
+
+
+def _greedy() -> Solver[ProxyProblem, Any]:
+    from jaxplace.models.proxy.solvers import greedy
+
+    return greedy
+
+
+def _hotspot() -> Solver[ProxyProblem, Any]:
+    from jaxplace.models.proxy.solvers import hotspot
+
+    return hotspot
+
+
+def _fanout() -> Solver[ProxyProblem, Any]:
+    from jaxplace.models.proxy.solvers import fanout
+
+    return fanout
+
+
+def _paths(problem: ProxyProblem, result: Result, check: Check) -> list[list[str]] | None:
+    if problem.tree is None or "tree" not in check.measures:
+        return None
+    parents, paths = check.measures["tree"]["parents"], []
+    for client, site, *_ in check.assignments:
+        paths.append([client])
+        while paths[-1][-1] != site and paths[-1][-1] in parents:
+            paths[-1].append(parents[paths[-1][-1]])
+    return paths
+
+
+MODEL = Model(
+    problem=ProxyProblem,
+    checker=_checker,
+    generator=_generator,
+    kernel=_kernel,
+    solvers={
+        "auto": _auto,
+        "exact": _exact,
+        "exhaustive": _exhaustive,
+        "genetic": _genetic,
+        "greedy": _greedy,
+        "hotspot": _hotspot,
+        "fanout": _fanout,
+    },
+    view=View(
+        tables={"curve": "Objective by number of sites"},
+        paths=_paths,
+        roles=lambda problem, check: {row["site"]: "origin" for row in check.sites if row.get("origin")},
+    ),
+)

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field
 
 from jaxplace.errors import InputError, refuse_past
 from jaxplace.models.problem import Problem
-from jaxplace.models.proxy.trees import Tree, distribution_tree
+from jaxplace.models.proxy.trees import distribution_tree
+from jaxplace.models.proxy.trees.tree import Tree
 from jaxplace.network.values import positions
 from jaxplace.schema import Table
 
@@ -61,8 +62,8 @@ class ProxyProblem(Problem):
     """Least demand-weighted distance plus site cost: p-median, facility location and proxies on a tree."""
 
     model = "proxy"
-    solvers = ("auto", "exact", "exhaustive", "genetic", "greedy", "hotspot", "fanout")
     Settings = ProxySettings
+    settings: ProxySettings
 
     def prepare(self) -> None:
         settings = self.settings

@@ -1,1 +1,77 @@
 """The cheapest servers that meet throughput and delay targets (Gautam 2002)."""
+
+from typing import Any
+
+from jaxplace.models.contract import Checker, Generator, Kernel, Model, Solver, View
+from jaxplace.models.queue.problem import QueueProblem
+
+
+def _checker() -> Checker[QueueProblem]:
+    from jaxplace.models.queue import check
+
+    return check
+
+
+def _generator() -> Generator[Any]:
+    from jaxplace.models.queue import generate
+
+    return generate
+
+
+def _kernel() -> Kernel[QueueProblem]:
+    from jaxplace.models.queue.kernel import scoring
+
+    return scoring
+
+
+def _auto() -> Solver[QueueProblem, Any]:
+    from jaxplace.models.queue.solvers import auto
+
+    return auto
+
+
+def _anneal() -> Solver[QueueProblem, Any]:
+    from jaxplace.models.queue.solvers import anneal
+
+    return anneal
+
+
+def _genetic() -> Solver[QueueProblem, Any]:
+    from jaxplace.models.queue.solvers import genetic
+
+    return genetic
+
+
+def _greedy() -> Solver[QueueProblem, Any]:
+    from jaxplace.models.queue.solvers import greedy
+
+    return greedy
+
+
+def _dejavu() -> Solver[QueueProblem, Any]:
+    from jaxplace.models.queue.solvers import dejavu
+
+    return dejavu
+
+
+def _exact() -> Solver[QueueProblem, Any]:
+    from jaxplace.models.queue.solvers import exact
+
+    return exact
+
+
+MODEL = Model(
+    problem=QueueProblem,
+    checker=_checker,
+    generator=_generator,
+    kernel=_kernel,
+    solvers={
+        "auto": _auto,
+        "anneal": _anneal,
+        "genetic": _genetic,
+        "greedy": _greedy,
+        "dejavu": _dejavu,
+        "exact": _exact,
+    },
+    view=View(demand=lambda problem, check: problem.demands.max(axis=0)),  # the most of any scenario
+)

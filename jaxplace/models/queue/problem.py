@@ -8,17 +8,18 @@ import numpy as np
 from jaxplace.errors import InputError
 from jaxplace.models.problem import Problem
 from jaxplace.models.queue.scenarios import demand_scenarios
-from jaxplace.models.queue.servers import site_kinds
 from jaxplace.models.queue.settings import QueueSettings
-from jaxplace.queueing.capacity import capacity_table
+from jaxplace.models.queue.site_kinds import site_kinds
+from jaxplace.queueing.capacity import Capacity
+from jaxplace.queueing.servers import Servers
 
 
 class QueueProblem(Problem):
     """Clients alternate between thinking and waiting for their nearest server. The keywords are those of `[queue]`."""
 
     model = "queue"
-    solvers = ("auto", "anneal", "genetic", "greedy", "dejavu", "exact")
     Settings = QueueSettings
+    settings: QueueSettings
     default_cost = 1.0
     whole_demand = True
 
@@ -26,12 +27,12 @@ class QueueProblem(Problem):
         settings = self.settings
         self.nearest = 1.0 if self.network.grid else 0.0
         # int64 [scenario, client], the names of its rows unless it is just `demand`, and how many must be met
-        self.demands, self.scenario_names, self.scenarios_needed = demand_scenarios(self)
+        self.demands, self.scenario_names, self.scenarios_needed = demand_scenarios(self, settings)
         self.operating_cost = self.site_values(settings.operating_cost, "queue.operating_cost")  # float [site]
         self.class_names: tuple[str, ...] = tuple(each.name for each in settings.classes)
         # int [site], equal where sites have the same queue settings, and those settings by kind
-        self.kinds, self.servers = site_kinds(self, self.nearest)
-        self.table = capacity_table(self.servers, settings.capacity_rule)
+        self.kinds, self.servers = site_kinds(self, settings, self.nearest)
+        self.table = _capacity_table(self.servers, settings.capacity_rule)
 
     @cached_property
     def distances(self) -> np.ndarray:
@@ -77,3 +78,11 @@ class QueueProblem(Problem):
             limit = f"the limit of {capacities[row]:,} clients a site"
             phrases.append((" and ".join(missed) or limit) if reachable[row] else "the lack of a path")
         return phrases
+
+
+def _capacity_table(servers: Servers, rule: str) -> Capacity:
+    if servers.priority:
+        from jaxplace.queueing.priority import PriorityCapacity
+
+        return PriorityCapacity(servers, rule)
+    return Capacity(servers, rule)

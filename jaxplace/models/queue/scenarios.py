@@ -13,9 +13,8 @@ MAX_DEMAND = 10**12  # for one client node, so that any total fits 64 bits
 MAX_VALUES = 20_000_000
 
 
-def demand_scenarios(problem: Problem) -> tuple[np.ndarray, tuple[str, ...], int]:
+def demand_scenarios(problem: Problem, settings: QueueSettings) -> tuple[np.ndarray, tuple[str, ...], int]:
     """Int64 [scenario, client], the scenarios' names if there are any, and how many a placement must meet."""
-    settings: QueueSettings = problem.settings
     listed, sampling = settings.scenarios or [], settings.sampling
     forecast = _whole(problem, problem.demand[None, :], "nodes.demand")
     if listed and sampling:

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxplace.errors import InputError
 from jaxplace.models.problem import Problem
-from jaxplace.models.queue.experience import misses, numbers, predict, real_mix
-from jaxplace.models.queue.loads import find_loads
+from jaxplace.models.queue.check.loads import find_loads
+from jaxplace.models.queue.check.predictions import misses, numbers, predict, real_mix
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import FORMAT, Result
 from jaxplace.queueing.simulation import Settings, simulate_mix

@@ -45,7 +45,7 @@ class ServerType(Table):
     sites: list[str | int] | None = None  # where it is on offer; None is everywhere
 
 
-class Settings(Table):
+class ReplicaSettings(Table):
     server_types: list[ServerType] = Field(min_length=1, max_length=200)
     max_round_trip: Amount | None = None
     max_one_way: Amount | None = None
@@ -72,8 +72,8 @@ class ReplicaProblem(Problem):
     """Whole loads, served from candidate sites over routes within a delay bound, at least total cost."""
 
     model = "replica"
-    solvers = ("auto", "greedy", "polynomial", "exact")
-    Settings = Settings
+    Settings = ReplicaSettings
+    settings: ReplicaSettings
     whole_demand = True
 
     def prepare(self) -> None:

@@ -21,8 +21,8 @@ class WanProblem(Problem):
     """Minimise `delay_weight` × mean delay + `cost_weight` × connection cost. The keys are those of `[wan]`."""
 
     model = "wan"
-    solvers = ("auto", "exact", "reallocate")
     Settings = WanSettings
+    settings: WanSettings
 
     def prepare(self) -> None:
         network, settings = self.network, self.settings

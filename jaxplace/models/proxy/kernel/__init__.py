@@ -1,0 +1,1 @@
+"""The proxy model's batched JAX, and the tables that it reads."""

@@ -1,0 +1,91 @@
+"""The default solver: a Lagrangian bound that guides swap search, recombination, and branching to close the gap."""
+
+from contextlib import closing
+from functools import partial
+from itertools import count
+
+import numpy as np
+from pydantic import Field
+
+from jaxplace.models.proxy.kernel.instance import Found, Instance
+from jaxplace.models.proxy.problem import ProxyProblem
+from jaxplace.models.proxy.solvers import exact
+from jaxplace.models.proxy.solvers.shared import answers, dynamic, program
+from jaxplace.models.proxy.solvers.shared.additions import completed, recentred, sampled, trimmed
+from jaxplace.models.proxy.solvers.shared.incumbent import Incumbent
+from jaxplace.models.result import Answer
+from jaxplace.schema import Table
+from jaxplace.search.run import Run
+
+ROUNDS = 12
+TINY = 2500  # costs; HiGHS is done with these before a kernel would be compiled
+TREE_CELLS = 2 * 10**7
+STEPS = 250
+OPENING_RATES = (0.1, 0.03), (0.05, 0.01), (0.02, 0.005), (0.01, 0.002), (0.005, 0.001), (0.002, 0.0003)
+FEW_FRACTIONAL = 100  # sites; with more, branching on one at a time gets nowhere
+BRANCHING_WORK = 3e8
+
+
+class Settings(Table):
+    rounds: int | None = Field(None, ge=0)  # None fills the time limit, or else takes ROUNDS
+
+
+def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
+    parents = dynamic.tree_parents(problem)
+
+    def choose(instance: Instance, run: Run, start: np.ndarray | None) -> Found:
+        if found := dynamic.on_tree(problem, parents, instance, run, TREE_CELLS):
+            return found
+        method = exact.by_highs if instance.costs.size <= TINY else partial(search, settings)
+        return method(instance, run, start)
+
+    return answers.solve(problem, run, choose)
+
+
+def search(settings: Settings, instance: Instance, run: Run, start: np.ndarray | None) -> Found:
+    random = np.random.default_rng(run.seed)
+    if start is not None and len(start) + 1 == instance.count:  # as along a curve
+        first, start = completed(instance, run, start), None
+    else:
+        first = sampled(instance, random, run)
+    incumbent = Incumbent(instance, run, recentred(instance, first, run))
+    if start is not None:
+        incumbent.offer(completed(instance, run, trimmed(instance, start)))
+    if refusal := program.serve_everyone(incumbent):
+        return refusal
+    rounds = ROUNDS if settings.rounds is None and run.time_limit is None else settings.rounds
+    if not incumbent.done:
+        _improve(incumbent, random, rounds)
+    return incumbent.found(f"completed {rounds} rounds")
+
+
+def _improve(incumbent: Incumbent, random: np.random.Generator, rounds: int | None) -> None:
+    from jaxplace.models.proxy.solvers.auto.branching import Branching, dive
+    from jaxplace.models.proxy.solvers.auto.recombination import Recombination
+    from jaxplace.models.proxy.solvers.auto.relaxation import Relaxation
+
+    relaxation = Relaxation(incumbent, random)
+    for rates in OPENING_RATES:
+        if not relaxation.climb(STEPS, *rates):
+            return
+        relaxation.try_rounding(relaxation.shares[relaxation.sites])
+
+    branching, by_clock = Branching(relaxation), incumbent.run.time_limit is not None
+    with closing(Recombination(relaxation)) as recombination:
+        for number in count() if rounds is None else range(rounds):
+            incumbent.fraction = number / rounds if rounds else 0.0
+            fractional = ((relaxation.shares > 0.02) & (relaxation.shares < 0.98)).sum()
+            branches = relaxation.complete and fractional <= FEW_FRACTIONAL
+            if branches:
+                branching.advance(BRANCHING_WORK)
+            # Without a time limit HiGHS is waited for, so that its pace cannot change the answer.
+            recombination.exchange(wait=not by_clock)
+            if not branches or number % 4 == 3:
+                dive(relaxation)
+                first_rate = 0.001 + 0.01 * random.random() ** 2
+                if relaxation.climb(2 * STEPS, first_rate, 0.0002, breadth=1 if number < 8 else 2):
+                    relaxation.try_rounding(relaxation.shares[relaxation.sites], noise=0.5)
+            if incumbent.done:
+                break
+        if not incumbent.proven:
+            recombination.collect()

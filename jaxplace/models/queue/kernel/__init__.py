@@ -1,0 +1,1 @@
+"""The queue model's batched JAX, and the tables that it reads."""

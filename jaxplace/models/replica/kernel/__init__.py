@@ -1,0 +1,1 @@
+"""The replica model's batched JAX, and the tables that it reads."""

@@ -1,0 +1,1 @@
+"""The wan model's batched JAX, and the tables that it reads."""

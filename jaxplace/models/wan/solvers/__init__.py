@@ -1,0 +1,1 @@
+"""A module for each solver of the wan model that a user can name."""

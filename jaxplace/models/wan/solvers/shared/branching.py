@@ -1,0 +1,111 @@
+"""Enumeration with pruning: every placement, and link by link every capacity that the budget leaves open.
+
+A branch fixes a placement and the first few links. Its other links get the largest capacity that each could still
+afford, so its routing bound holds for all that lies below. Each lane routes one branch, and takes the next from the
+stack as soon as its own is settled.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxplace.models.wan.kernel.deviation import FIRST_SLACK
+from jaxplace.models.wan.problem import WanProblem
+from jaxplace.models.wan.solvers.shared.router import Designs, Router
+
+GAP = 1e-4  # an answer that is proven to within this share is called optimal
+STEPS = 4  # between looks at the lanes
+BRANCH_STEPS = 24  # a branch that is still in doubt is split
+LEAF_STEPS = 20_000
+
+
+class Proof(NamedTuple):
+    complete: bool
+    bound: float
+
+
+def enumerate_designs(router: Router, placements: np.ndarray, gap: float, branches: float, seconds: float) -> Proof:
+    """Leaves the best design, to within `gap`, with the router, unless the `branches` or `seconds` run out."""
+    problem, run, lanes = router.problem, router.run, router.lanes
+    deadline, tree = run.elapsed + seconds, _Tree(problem)
+    stack = tree.roots(problem.settings.cost_weight * problem.connection(placements))
+    if not len(stack):
+        return Proof(True, math.inf)
+    top = len(stack)
+    held, busy, age = np.repeat(stack[:1], lanes), np.zeros(lanes, bool), np.zeros(lanes, int)
+    designs = router.start(placements[held["placement"]], held["options"])
+    settled = math.inf  # the least bound of the branches that were given up
+    while (top or busy.any()) and branches > 0 and not run.over and run.elapsed < deadline:
+        free = np.flatnonzero(~busy)[:top]
+        top -= len(free)
+        held[free], busy[free], age[free] = stack[top : top + len(free)], True, 0
+        designs = router.route(_restart(designs, placements[held["placement"]], held["options"], free), STEPS)
+        age += STEPS
+        branches -= lanes * STEPS / BRANCH_STEPS
+
+        held["bound"] = np.fmax(held["bound"], router.objective(designs, designs.routing.bound))
+        cutoff = router.least * (1 - gap)
+        leaf = problem.lease_cost(held["options"]) <= problem.capacity_limit
+        leaf |= held["fixed"] == len(tree.links)
+        dropped = busy & ((held["bound"] >= cutoff) | (age >= LEAF_STEPS))
+        hopeful = designs.routing.fits & (router.objective(designs) < cutoff)
+        split = busy & ~dropped & ~leaf & (hopeful | (age >= BRANCH_STEPS))
+        settled = min(settled, held["bound"][dropped].min(initial=math.inf))
+        busy &= ~dropped & ~split
+        children = tree.children(held[split])
+        if top + len(children) > len(stack):
+            stack = np.concatenate([stack, stack, children])
+        stack[top : top + len(children)] = children
+        top += len(children)
+    bound = min(settled, stack["bound"][:top].min(initial=math.inf), held["bound"][busy].min(initial=math.inf))
+    return Proof(bool(bound >= router.least * (1 - gap)), min(float(bound), router.least))
+
+
+def _restart(designs: Designs, placements: np.ndarray, options: np.ndarray, lanes: np.ndarray) -> Designs:
+    routing = designs.routing
+    fresh, memory, slack, bound = map(np.array, (routing.fresh, routing.memory, routing.slack, routing.bound))
+    fresh[:, lanes], memory[lanes], slack[lanes], bound[lanes] = True, 0, FIRST_SLACK, 0
+    routing = routing._replace(fresh=fresh, memory=memory, slack=slack, bound=bound)
+    return Designs(placements, options.astype(int), routing)
+
+
+class _Tree:
+    """Branches are records: a placement's number, how many links are fixed, all options and a bound."""
+
+    def __init__(self, problem: WanProblem) -> None:
+        self.problem = problem
+        self.links = np.arange(len(problem.lease_costs))
+        self.extra = problem.lease_costs - problem.lease_costs[:, :1]  # float [link, option], above the cheapest
+        self.spare = problem.capacity_limit - problem.lease_costs[:, 0].sum()
+        # Dear links first: they bind the rest the most.
+        self.order = np.argsort(-self.extra[:, -1], kind="stable")
+        self.rank = self.order.argsort()
+        fields = [("placement", "i4"), ("fixed", "i4"), ("options", "i2", (len(self.links),)), ("bound", "f8")]
+        self.record = np.dtype(fields)
+
+    def roots(self, bounds: np.ndarray) -> np.ndarray:
+        roots = np.repeat(self._filled(np.zeros(1, self.record)), len(bounds))
+        roots["placement"], roots["bound"] = np.arange(len(bounds)), bounds
+        return roots
+
+    def children(self, parents: np.ndarray) -> np.ndarray:
+        link = self.order[parents["fixed"]]
+        counts = parents["options"][np.arange(len(parents)), link] + 1
+        children = np.repeat(parents, counts)
+        option = np.arange(len(children)) - np.repeat(np.cumsum(counts) - counts, counts)
+        children["options"][np.arange(len(children)), np.repeat(link, counts)] = option
+        children["fixed"] += 1
+        children = self._filled(children)
+        # More capacity never hurts, so a branch in which a fixed link could always be upgraded is covered by another.
+        options = children["options"]
+        larger = np.minimum(options + 1, self.problem.option_counts - 1)
+        upgrade = np.where(larger > options, self.extra[self.links, larger] - self.extra[self.links, options], np.inf)
+        return children[upgrade.min(axis=1) > self.spare - self.extra[self.links, options].sum(axis=1)]
+
+    def _filled(self, branches: np.ndarray) -> np.ndarray:
+        fixed = self.rank < branches["fixed"][:, None]
+        left = self.spare - (self.extra[self.links, branches["options"]] * fixed).sum(axis=1)
+        largest = (self.extra <= left.clip(0)[:, None, None]).sum(axis=2)
+        branches["options"] = np.where(fixed, branches["options"], np.minimum(largest, self.problem.option_counts) - 1)
+        return branches
