@@ -10,10 +10,9 @@ if TYPE_CHECKING:
     from jaxplace.errors import InputError
     from jaxplace.files.problem import load
     from jaxplace.files.results import load_result, save_result
-    from jaxplace.models.dispatch import check, evaluate, solve
+    from jaxplace.models.dispatch import check, evaluate, simulate, solve
     from jaxplace.models.proxy.problem import ProxyProblem
     from jaxplace.models.queue.problem import QueueProblem
-    from jaxplace.models.queue.simulate import simulate
     from jaxplace.models.replica.problem import ReplicaProblem
     from jaxplace.models.result import Result
     from jaxplace.models.wan.problem import WanProblem
@@ -37,7 +36,7 @@ _HOMES = {
     "load_result": "files.results",
     "load_sweep": "study.results",
     "save_result": "files.results",
-    "simulate": "models.queue.simulate",
+    "simulate": "models.dispatch",
     "solve": "models.dispatch",
     "sweep": "study.sweep",
 }

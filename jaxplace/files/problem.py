@@ -29,6 +29,8 @@ class _Nodes(Table):
     cost: NodeValues = None
     candidates: Any = None
     required: Any = None
+    existing: Any = None
+    rules: Any = None
 
 
 def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Problem:
@@ -89,6 +91,9 @@ def from_document(document: Mapping[str, Any], folder: str | Path | None = None)
         cost=nodes.cost,
         candidates=_names(nodes.candidates, network, "nodes.candidates"),
         required=_names(nodes.required, network, "nodes.required") or (),
+        existing=_names(nodes.existing, network, "nodes.existing"),
+        rules=nodes.rules,
+        title=document.get("title"),
         **_with_files(settings, fetched),
     )
     problem.solver = copy.deepcopy(dict(document.get("solver", {})))
@@ -105,7 +110,7 @@ def _model_of(document: Mapping[str, Any]) -> type[Problem]:
     for key, value in document.items():
         if key in tables and not isinstance(value, Mapping):
             raise InputError(f"should be a table, [{key}], not {value!r:.60}", key)
-        if key not in (*tables, "model", "format"):
+        if key not in (*tables, "model", "format", "title"):
             raise InputError(_why_unknown(key, kind, tables), key)
     if kind is None:
         raise InputError(f"this key is required, above the first table: one of {listing(MODELS)}", "model")
@@ -124,7 +129,7 @@ def _why_unknown(key: str, kind: type[Problem] | None, tables: list[str]) -> str
         homes |= dict.fromkeys(kind.Settings.model_fields, kind.model)
     if key in homes:
         return f"unknown key; did you mean '{homes[key]}.{key}'?"
-    return "unknown key" + suggest(str(key), ["model", "format", *tables])
+    return "unknown key" + suggest(str(key), ["model", "format", "title", *tables])
 
 
 def _names(given: Any, network: Network, place: str) -> list[Any] | None:

@@ -41,7 +41,11 @@ class Checker(Protocol[GivenProblem]):
 
 
 class Kernel(Protocol[GivenProblem]):
-    def evaluate(self, problem: GivenProblem, placements: Any) -> Scores: ...
+    def evaluate(self, problem: GivenProblem, placements: Any, **overrides: Any) -> Scores: ...
+
+
+class Simulator(Protocol[GivenProblem]):
+    def simulate(self, problem: GivenProblem, answer: Any, **settings: Any) -> Any: ...
 
 
 class Generator(Protocol[AnySettings]):
@@ -72,6 +76,7 @@ class Model(Generic[AnyProblem]):
     generator: Callable[[], Generator[Any]]
     solvers: Mapping[str, Callable[[], Solver[AnyProblem, Any]]]
     kernel: Callable[[], Kernel[AnyProblem]] | None = None  # serves `jaxplace.evaluate`
+    simulator: Callable[[], Simulator[AnyProblem]] | None = None  # serves `jaxplace.simulate`
     routed: bool = False  # it routes over links, and reads the links' columns itself
     view: View[AnyProblem] = field(default_factory=View)
 

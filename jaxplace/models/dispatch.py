@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxplace.errors import InputError, located, suggest
 from jaxplace.models import MODELS, find_model
-from jaxplace.models.contract import Solver
+from jaxplace.models.contract import Model, Solver
 from jaxplace.models.problem import Problem
 from jaxplace.models.result import Answer, Check, Result, Scores
 from jaxplace.schema import Table, validate
@@ -123,19 +123,28 @@ def check(problem: Problem, answer: Result | Iterable[str]) -> Check:
     return find_model(problem.model).checker().check(problem, _as_answer(problem, answer, "sites"))
 
 
-def evaluate(problem: Problem, placements: Any) -> Scores:
-    """Scores bool [batch, site] placements of a queue or proxy problem. Works under `jit` and `vmap`."""
+def evaluate(problem: Problem, placements: Any, **overrides: Any) -> Scores:
+    """Scores bool [batch, site] placements. Works under `jit` and `vmap`.
+
+    `overrides` stand in for the problem's `demand`, `cost` or numeric settings, and may be traced.
+    """
     kernel = find_model(problem.model).kernel
     if kernel is None:
-        *others, last = (name for name in MODELS if find_model(name).kernel)
-        raise InputError(f"evaluate serves the {', '.join(others)} and {last} models, not {problem.model}; use check")
-    if not hasattr(placements, "shape"):
-        import numpy
+        raise InputError(f"evaluate serves {_models_with(lambda model: model.kernel)}, not {problem.model}; use check")
+    return kernel().evaluate(problem, placements, **overrides)
 
-        placements = numpy.asarray(placements)
-    if not placements.shape or placements.shape[-1] != len(problem.sites):
-        raise InputError(f"should have shape [batch, {len(problem.sites)}], not {list(placements.shape)}", "placements")
-    return kernel().evaluate(problem, placements)
+
+def simulate(problem: Problem, answer: Result | Iterable[str], **settings: Any) -> Any:
+    """Simulates a result or a list of site names, and sets what clients get beside what was predicted."""
+    simulator = find_model(problem.model).simulator
+    if simulator is None:
+        raise InputError(f"simulate serves {_models_with(lambda model: model.simulator)}, not {problem.model}")
+    return simulator().simulate(problem, answer, **settings)
+
+
+def _models_with(part: Callable[[Model[Any]], object]) -> str:
+    *others, last = (name for name in MODELS if part(find_model(name)))
+    return f"the {', '.join(others)} and {last} models" if others else f"the {last} model"
 
 
 def find_solver(problem: Problem, name: str) -> Solver[Any, Any]:

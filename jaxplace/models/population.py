@@ -11,6 +11,7 @@ import numpy as np
 from jax import lax
 
 from jaxplace.compute import devices
+from jaxplace.errors import InputError
 from jaxplace.models.result import Scores
 
 SPREAD_FROM = 2**19  # placements × sites; less than this is done sooner than it is shared out
@@ -52,8 +53,14 @@ class Scorer(Generic[Tables]):
                 kept[setting] = jax.device_put(self._host_tables(problem))
         return kept[setting]
 
-    def evaluate(self, problem: Any, placements: Any) -> Scores:
+    def evaluate(self, problem: Any, placements: Any, **overrides: Any) -> Scores:
         """Scores [..., site] placements. Outside `jit`, a large batch is shared among the CPU devices."""
+        for key in overrides:
+            raise InputError("unknown key", key)
+        placements = placements if hasattr(placements, "shape") else np.asarray(placements)
+        if not placements.shape or placements.shape[-1] != len(problem.sites):
+            cause = f"should have shape [batch, {len(problem.sites)}], not {list(placements.shape)}"
+            raise InputError(cause, "placements")
         tables, on_cpu = self.tables(problem), devices.local_devices()[0].platform == "cpu"
         if not on_cpu or placements.ndim < 2 or placements.size < SPREAD_FROM or _is_traced(placements):
             return self.score(placements, tables)

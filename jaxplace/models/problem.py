@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxplace.errors import InputError, listing
+from jaxplace.models.rules import read_rules
 from jaxplace.network.network import as_network
 from jaxplace.network.values import node_values, positions
 from jaxplace.schema import Table, validate
@@ -23,6 +24,7 @@ class Problem:
     Settings: ClassVar[type[Table]]
     default_cost: ClassVar[float] = 0.0
     whole_demand: ClassVar[bool] = False
+    takes_plans: ClassVar[bool] = False  # whether it honours `existing` and `rules`
     settings: Table  # a model narrows this to its own `Settings`
 
     def __init__(
@@ -33,6 +35,9 @@ class Problem:
         cost: Any = None,
         candidates: Iterable[str] | None = None,
         required: Iterable[str] = (),
+        existing: Iterable[str] | None = None,
+        rules: Iterable[Mapping[str, Any]] | None = None,
+        title: str | None = None,
         **settings: Any,
     ) -> None:
         self.network = network = as_network(network)
@@ -45,6 +50,14 @@ class Problem:
             self.candidates = self.placement(candidates, "nodes.candidates") | self.required
         if not self.candidates.any():
             raise InputError("there is no candidate site", "nodes.candidates")
+        for key, value in (("existing", existing), ("rules", rules)):
+            if value is not None and not self.takes_plans:
+                raise InputError(f"the {self.model} model does not take this key", f"nodes.{key}")
+        self.existing = self.placement(() if existing is None else existing, "nodes.existing")  # bool [site]
+        self.rules = read_rules(rules, self.clients, self.sites)  # None if every client may use every site
+        if not isinstance(title, str | None):
+            raise InputError(f"should be text, not {title!r:.60}", "title")
+        self.title = title
         if demand is None:
             demand = 1 if network.demand is None else network.demand[network.clients]
         if cost is None:

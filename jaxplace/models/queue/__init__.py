@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxplace.models.contract import Checker, Generator, Kernel, Model, Solver, View
+from jaxplace.models.contract import Checker, Generator, Kernel, Model, Simulator, Solver, View
 from jaxplace.models.queue.problem import QueueProblem
 
 
@@ -22,6 +22,12 @@ def _kernel() -> Kernel[QueueProblem]:
     from jaxplace.models.queue.kernel import scoring
 
     return scoring
+
+
+def _simulator() -> Simulator[QueueProblem]:
+    from jaxplace.models.queue import simulate
+
+    return simulate
 
 
 def _auto() -> Solver[QueueProblem, Any]:
@@ -65,6 +71,7 @@ MODEL = Model(
     checker=_checker,
     generator=_generator,
     kernel=_kernel,
+    simulator=_simulator,
     solvers={
         "auto": _auto,
         "anneal": _anneal,
