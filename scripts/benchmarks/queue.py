@@ -1,6 +1,5 @@
-"""The queue model: the kernel beside a Numba loop, and the solvers against the best known answers."""
+"""The queue model's solvers: how soon they answer, and how near the best known answers."""
 
-import importlib.util
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,8 @@ import numpy as np
 import jaxplace
 from jaxplace.files.writing import write_problem
 from scripts import queue_comparison
-from scripts.benchmarks.common import PROBLEMS, SHARED, expected, markdown_table, run_command, run_python, warm_seconds
+from scripts.benchmarks.common import PROBLEMS, SHARED, expected, markdown_table, run_command
 
-BATCH = 65_536
 PAPER_GRID = PROBLEMS / "queue-11x22.toml"
 TOPOLOGIES = ["sndlib/abilene", "sndlib/geant", "sndlib/nobel-eu", "sndlib/cost266", "sndlib/germany50"]
 SERVICE = {
@@ -23,61 +21,6 @@ SERVICE = {
     "delay": 0.05,
     "max_late_probability": 0.05,
 }
-
-_SCALING = """
-import sys, jax, numpy as np, jaxplace
-from jaxplace.files.problem import from_document
-from jaxplace.models.queue.generate import Settings, generate
-from scripts.benchmarks.common import warm_seconds
-rows, columns, batch = map(int, sys.argv[1:])
-problem = from_document(generate(0, Settings(rows=rows, columns=columns, capacity_rule="paper")))
-placements = jax.device_put(np.random.default_rng(0).integers(0, 2, (batch, rows * columns), dtype=bool))
-print(warm_seconds(lambda: jaxplace.evaluate(problem, placements)))
-"""
-
-
-def kernel() -> str:
-    import jax
-
-    specification = importlib.util.spec_from_file_location("baseline", SHARED / "baseline" / "evaluate_numba.py")
-    baseline = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(baseline)
-
-    def row(name: str) -> list[Any]:
-        problem = jaxplace.load(PROBLEMS / f"{name}.toml")
-        shape, placements = problem.network.grid, np.random.default_rng(0).random((BATCH, len(problem.sites))) < 0.5
-        placements[::16] |= placements[1::16] | placements[2::16] | placements[3::16]  # so that some are feasible
-        capacity = problem.capacity(0, np.arange(1.0, sum(shape)))
-        peer = baseline.evaluator(problem.demands[0].reshape(shape), problem.cost.reshape(shape), capacity)
-        on_device = jax.device_put(placements)
-        scores, (feasible, cost) = jaxplace.evaluate(problem, on_device), peer(placements)
-        assert (scores.feasible == feasible).all() and np.allclose(scores.cost, cost, rtol=1e-5)
-        theirs = warm_seconds(lambda: peer(placements))
-        ours = warm_seconds(lambda: jaxplace.evaluate(problem, on_device), 15)
-        return [name, BATCH / ours / 1e6, BATCH / theirs / 1e6, f"{theirs / ours:.1f}×"]
-
-    names = ["queue-8x9", "queue-11x22", "queue-11x22-guaranteed", "queue-15x15", "queue-20x30"]
-    return (
-        f"### Queue kernel\n\n`evaluate` on {BATCH:,} random placements, from a [batch, site] array on the device, "
-        "beside a parallel Numba loop over neighbour lists. Best of several warm calls; both use every core, and their "
-        "answers are checked equal. queue-15x15 has demands up to 223 and five rings, so it needs 16-bit shares.\n\n"
-        + markdown_table(["problem", "jaxplace, million/s", "Numba, million/s", "ratio"], map(row, names))
-    )
-
-
-def scaling() -> str:
-    rows = []
-    for height, width, batch in [(11, 22, BATCH), (11, 22, 10 * BATCH), (44, 55, BATCH)]:
-        finished, size = run_python("-c", _SCALING, height, width, batch), height * width * batch
-        seconds = float(finished.stdout)
-        rows.append(
-            [f"{height}×{width}", batch, seconds * 1e3, seconds / size * 1e9, size / 1e6, finished.peak_megabytes]
-        )
-    columns = ["grid", "batch", "ms", "ns per cell and placement", "input, MB", "process peak, MB"]
-    return (
-        "### Queue kernel at ten times the size\n\nWarm `evaluate` on generated grids, each in its own process. The "
-        "peak includes JAX itself and the input, on the host and on the device.\n\n" + markdown_table(columns, rows)
-    )
 
 
 def _solve(file: Path, *flags: object) -> Any:
@@ -176,8 +119,6 @@ def networks() -> str:
 
 
 SECTIONS = {
-    "queue-kernel": kernel,
-    "queue-scaling": scaling,
     "queue-paper-grid": paper_grid,
     "queue-quality": quality,
     "queue-networks": networks,
