@@ -87,3 +87,7 @@ class Outcome(NamedTuple):
     reason: str  # why the search stopped
     history: list[tuple[float, int, float]]  # seconds, generation and objective of each improvement
     population: np.ndarray | None = None  # [gene, individual], the last one; None if time ran out before the first
+
+    @property
+    def steps(self) -> int:
+        return self.generations + 1
