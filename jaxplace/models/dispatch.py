@@ -87,7 +87,8 @@ def conclude(problem: Problem, solver: str, settings: Table, run: Run, answer: A
         if verdict.feasible:
             status, objective = "optimal" if answer.proven else "feasible", float(verdict.objective)
             sites, details = answer.sites, answer.details | verdict.measures
-            bound = objective if answer.proven else None if bound is None else min(bound, objective)
+            # A proof within a tolerance states its own bound, which is then below the objective.
+            bound = min(bound, objective) if bound is not None else objective if answer.proven else None
             run.report(objective, bound, 1.0)
         else:
             status, reason = "unknown", "the best answer found fails the check: " + "; ".join(verdict.faults[:5])

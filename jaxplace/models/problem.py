@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxplace.errors import InputError, listing
 from jaxplace.models.rules import read_rules
+from jaxplace.models.tabular import notebook_table
 from jaxplace.network.network import as_network
 from jaxplace.network.values import node_values, positions
 from jaxplace.schema import Table, validate
@@ -116,3 +117,9 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.clients)} clients, {len(self.sites)} sites>"
+
+    def _repr_html_(self) -> str:
+        facts = {"model": self.model, "clients": len(self.clients), "total demand": float(self.demand.sum())}
+        facts |= {"candidate sites": int(self.candidates.sum()), "required": listing(self.site_names(self.required))}
+        facts |= {key: value for key, value in self.settings if isinstance(value, str | int | float)}
+        return notebook_table(self.title or f"A {self.model} problem", facts)

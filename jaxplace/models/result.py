@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from jaxplace.errors import InputError, listing, suggest
+from jaxplace.models.tabular import data_frame, notebook_table
+
 FORMAT = 1
 
 
@@ -45,6 +48,19 @@ class Check:
     @property
     def feasible(self) -> bool:
         return not self.faults
+
+    def to_pandas(self, table: str = "sites") -> Any:
+        """A data frame of the `sites`, the `assignments`, or a measure that holds rows."""
+        tables = {"sites": self.sites, "assignments": [each._asdict() for each in self.assignments]}
+        return _pick(tables | _tables_in(self.measures), table)
+
+    def __repr__(self) -> str:
+        verdict = "feasible" if self.feasible else f"not feasible ({listing(self.faults, 1):.200})"
+        return f"<Check: {verdict}, objective {self.objective:.10g}, {len(self.sites)} sites>"
+
+    def _repr_html_(self) -> str:
+        facts = {"objective": self.objective, **self.measures, "faults": listing(self.faults, 3)}
+        return notebook_table("Feasible" if self.feasible else "Not feasible", facts, self.sites)
 
 
 @dataclass(frozen=True)
@@ -89,3 +105,36 @@ class Result:
         """The JSON object of a result file."""
         common = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "details"}
         return {"format": FORMAT, **common, "gap": self.gap, **self.details}
+
+    def to_pandas(self, table: str = "sites") -> Any:
+        """A data frame of the `sites`, the `history`, or a key that holds rows. `check` gives more about each site."""
+        return _pick({"sites": self._site_rows(), "history": self.history} | _tables_in(self.details), table)
+
+    def _site_rows(self) -> list[dict[str, Any]]:
+        sites = set(self.sites)
+        by_site = {
+            key: value for key, value in self.details.items() if isinstance(value, dict) and value.keys() == sites
+        }
+        return [{"site": site} | {key: value[site] for key, value in by_site.items()} for site in self.sites]
+
+    def __repr__(self) -> str:
+        answer = self.reason[:200]
+        if self.objective is not None:
+            answer = f"objective {self.objective:.10g}, sites {listing(self.sites)}"
+        return f"<Result of {self.model} by {self.solver}: {self.status}, {answer}>"
+
+    def _repr_html_(self) -> str:
+        facts = {"sites": len(self.sites), "objective": self.objective, "lower bound": self.lower_bound, **self.details}
+        facts |= {"solver": self.solver, "seconds": self.seconds, "reason": self.reason}
+        return notebook_table(f"A {self.model} result: {self.status}", facts, self._site_rows())
+
+
+def _tables_in(keys: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    lists = {key: value for key, value in keys.items() if isinstance(value, list)}
+    return {key: rows for key, rows in lists.items() if all(isinstance(row, dict) for row in rows)}
+
+
+def _pick(tables: dict[str, list[dict[str, Any]]], table: str) -> Any:
+    if table not in tables:
+        raise InputError(f"there is no table {table!r:.60}{suggest(str(table), tables)}", "table")
+    return data_frame(tables[table])
