@@ -9,6 +9,7 @@ from typing import Any
 import pydantic
 
 from jaxplace.errors import InputError, located, suggest
+from jaxplace.files.coordinates import with_coordinates
 from jaxplace.files.formats import gml, graphml, node_link, orlib, sndlib, tables, tsplib
 from jaxplace.files.formats.options import Options
 from jaxplace.files.overrides import SOURCES
@@ -16,13 +17,14 @@ from jaxplace.files.sources import Source, remembered
 from jaxplace.files.table import from_text, is_workbook, read_sheet
 from jaxplace.files.text import decode
 from jaxplace.network.build import from_rows
+from jaxplace.network.data import NetworkData
 from jaxplace.network.geometry import ROUNDINGS
 from jaxplace.network.names import fold
 from jaxplace.network.network import Network
 from jaxplace.network.settle import settled
 from jaxplace.schema import Table, validate
 
-_READERS: dict[str, Callable[[str, Options], Network]] = {
+_READERS: dict[str, Callable[[str, Options], NetworkData]] = {
     "gml": gml.read,
     "graphml": graphml.read,
     "json": node_link.read,
@@ -50,11 +52,23 @@ class _Settings(Table):
     directed: pydantic.StrictBool | None = None
     format: str | None = None
     rounding: str | None = None
+    unit: str | None = None
+    coordinates: str | None = None
 
 
 def read_network(table: Any, folder: Path, *, routed: bool = False) -> tuple[Network, list[Path]]:
     """The network, and the file that was read for it if there was one."""
     settings = validate(_Settings, table, "network")
+    network, files = _from_source(settings, folder, routed)
+    if settings.coordinates is not None:
+        with located(place="network.coordinates"):
+            source = Source.named(settings.coordinates, folder)
+            places = source.parsed(lambda data: _read(data, source, Options("places")), "coordinates")
+            network, files = with_coordinates(network, places), [*files, source.path]
+    return network, files
+
+
+def _from_source(settings: _Settings, folder: Path, routed: bool) -> tuple[Network, list[Path]]:
     given = [key for key in SOURCES if getattr(settings, key) is not None]
     if len(given) != 1:
         raise InputError(
@@ -86,7 +100,9 @@ def _options(settings: _Settings, routed: bool) -> Options:
         raise InputError(f"there is no rounding {rounding!r}{suggest(rounding or '', ROUNDINGS)}", "network.rounding")
     if settings.distance is not None and not fold(settings.distance):
         raise InputError(f"should be hops, km, ms or a link column, not {settings.distance!r}", "network.distance")
-    return Options(kind, settings.distance and fold(settings.distance), settings.directed, rounding, routed)
+    return Options(
+        kind, settings.distance and fold(settings.distance), settings.directed, rounding, routed, settings.unit
+    )
 
 
 def _grid(settings: _Settings) -> Network:
@@ -100,7 +116,7 @@ def _grid(settings: _Settings) -> Network:
         return remembered(tuple(size), lambda: Network.from_grid(*size), 10 * size[0] * size[1])
 
 
-def _read(data: bytes, source: Source, options: Options) -> Network:
+def _read(data: bytes, source: Source, options: Options) -> NetworkData:
     as_table = options._replace(format=options.format if options.format in _TABLES else None)
     if is_workbook(data):
         if options.format in _READERS:
@@ -113,6 +129,8 @@ def _read(data: bytes, source: Source, options: Options) -> Network:
         raise InputError(f"#{source.picks[0]} picks a sheet, but this is not a workbook")
     text, notes = decode(data)
     kind = options.format or _format_of(text)
+    if kind in _TABLES and _format_of(text) == "json":
+        kind = "json"
     if kind not in _READERS:
         return tables.read(from_text(text, notes), as_table)
     network = _READERS[kind](text, options)
@@ -155,8 +173,9 @@ def _orlib_format(text: str, head: str) -> str | None:
     return "pmed" if is_pmed and 1 <= int(sizes[2]) <= first else None
 
 
-def _finish(network: Network, options: Options) -> Network:
+def _finish(network: NetworkData, options: Options) -> Network:
     distance = options.distance
     if network.matrix is not None and network.distance:
         distance = None  # the reader has picked that column
-    return settled(network, distance, options.rounding, routed=options.routed)
+    network = settled(network, distance, options.rounding, routed=options.routed)
+    return Network(**vars(replace(network, stated_unit=options.unit or network.stated_unit)))

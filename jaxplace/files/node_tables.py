@@ -16,27 +16,28 @@ from jaxplace.network.network import Network
 from jaxplace.network.values import FileRows, FileTable
 
 _NEVER_VALUES = (*SERIALS, *LATITUDE, *LONGITUDE)
+_EVERY_COLUMN = ("scenarios", "periods")
 
 
 def read_for_key(source: Source, key: str, network: Network) -> Any:
-    """What a file holds for a key. For `scenarios` that is a table by node name for each numeric column."""
+    """What a file holds for a key. For one of `_EVERY_COLUMN` that is a table by node name for each numeric column."""
     return source.parsed(lambda data: _read(data, source, key, network), key, network)
 
 
 def _read(data: bytes, source: Source, key: str, network: Network) -> Any:
-    picks = list(source.picks)
+    picks, every = list(source.picks), key in _EVERY_COLUMN
     sheet = read_sheet(data, picks.pop(0) if picks and is_workbook(data) else None, (key, f"{key}s"), network.names)
-    if spare := picks[key != "scenarios" :]:
-        why = "every column is a scenario" if key == "scenarios" else "a column is already picked"
+    if spare := picks[not every :]:
+        why = f"the {key} are all the columns" if every else "a column is already picked"
         raise InputError(f"#{spare[0]} picks nothing: {why}")
     known = {*network.names, *(name.rpartition("#")[0] for name in network.names)} - {""}
     has_names = any(cell in known for row in sheet.rows for cell in row)
-    if key != "scenarios" and not picks and (len(sheet.columns) == 1 or (network.grid and not has_names)):
+    if not every and not picks and (len(sheet.columns) == 1 or (network.grid and not has_names)):
         rows = FileRows(_in_order(sheet, network.grid))
         rows.file = str(source.path)
         return rows
     by_name = _ByName(sheet, known, str(source.path))
-    if key == "scenarios":
+    if every:
         return {heading: by_name.values(column) for heading, column in by_name.numeric_columns(every=True).items()}
     return by_name.values(by_name.column_for(key, picks[0] if picks else None))
 

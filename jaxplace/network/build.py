@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from jaxplace.errors import InputError, located, refuse_past
+from jaxplace.network.data import MAX_LINKS, MAX_NODES, Links, NetworkData
 from jaxplace.network.geometry import in_degrees
 from jaxplace.network.lengths import MEASURES
 from jaxplace.network.names import clean, distinct, fold
-from jaxplace.network.network import MAX_LINKS, MAX_NODES, Links, Network
 
 Record = Mapping[Any, Any]
 LATITUDE = ("latitude", "lat")
@@ -20,7 +20,7 @@ _NOT_COLUMNS = ("source", "target", "id", "key", "label")
 _folded_key = lru_cache(maxsize=1024)(fold)
 
 
-def from_rows(rows: Iterable[Any], directed: bool) -> Network:
+def from_rows(rows: Iterable[Any], directed: bool) -> NetworkData:
     """From pairs, triples or dicts."""
     links = []
     for number, row in enumerate(rows.to_dict("records") if hasattr(rows, "to_dict") else rows, 1):
@@ -47,7 +47,7 @@ def from_records(
     directed: bool,
     *,
     labelled: bool = True,
-) -> Network:
+) -> NetworkData:
     """From (id, attributes) of nodes and (id, id, attributes) of links. If `labelled`, labels name the nodes."""
     links = list(links)
     check_size(len(nodes), len(links))
@@ -69,7 +69,7 @@ def from_records(
     coordinates, geographic = _coordinates(records, names)
     ends = np.array([(number[source], number[target]) for source, target, _ in links], int).reshape(-1, 2)
     everyone = np.arange(len(names))
-    return Network(
+    return NetworkData(
         names,
         everyone,
         everyone,

@@ -6,15 +6,27 @@ from typing import Any
 import numpy as np
 
 from jaxplace.errors import InputError, listing, suggest
+from jaxplace.network.data import Links, NetworkData
 from jaxplace.network.geometry import KM_PER_MS, arc_km, rounded, unit_vectors
 from jaxplace.network.names import fold
-from jaxplace.network.network import Links, Network
 
 # Columns that are taken as the distance when none is chosen, best first.
 DISTANCES = ("distance", "dist", "length", "latency", "delay", "rtt", "ping", "ms", "km", "weight", "value")
 # Columns that must hold numbers.
 MEASURES = (*DISTANCES, "cost", "lease_factor")
-_UNITS = ("ms", "km", "s", "us", "m", "mi", "miles", "eur", "usd")
+# Units as headings spell them, and as they are shown.
+UNITS = {
+    **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), "ms"),
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
+    **dict.fromkeys(("usec", "μs", "micros", "microseconds"), "µs"),
+    **dict.fromkeys(("mins", "minutes"), "min"),
+    **dict.fromkeys(("km", "kilometres", "kilometers"), "km"),
+    **dict.fromkeys(("m", "metres", "meters"), "m"),
+    **dict.fromkeys(("mi", "miles"), "miles"),
+    "hours": "h",
+    "hops": "hops",
+}
+_UNITS = (*UNITS.keys() - {"hops"}, "us", "eur", "usd")
 
 
 def find_column(name: str, columns: Iterable[str]) -> str | None:
@@ -31,7 +43,7 @@ def find_column(name: str, columns: Iterable[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def own_distance(network: Network) -> str:
+def own_distance(network: NetworkData) -> str:
     """The distance of a network of links for which none was chosen."""
     columns = _links(network).columns
     for name in DISTANCES:
@@ -40,15 +52,15 @@ def own_distance(network: Network) -> str:
     if list(columns) == ["cost"]:
         return "cost"
     located = network.geographic and network.coordinates is not None and not np.isnan(network.coordinates).any()
-    return "km" if located else "hops"
+    return "km" if located and not network.only_for_maps else "hops"
 
 
-def uses_coordinates(network: Network, distance: str) -> bool:
+def uses_coordinates(network: NetworkData, distance: str) -> bool:
     columns = _links(network).columns
     return distance in ("km", "ms") and not find_column(distance, columns) and not find_column("km", columns)
 
 
-def lengths(network: Network) -> np.ndarray:
+def lengths(network: NetworkData) -> np.ndarray:
     links = _links(network)
     distance = network.distance or own_distance(network)
     if distance == "hops" and "hops" not in links.columns:
@@ -67,7 +79,7 @@ def lengths(network: Network) -> np.ndarray:
     return rounded(values, network.rounding)
 
 
-def column(network: Network, name: str, default: float | None = None) -> np.ndarray:
+def column(network: NetworkData, name: str, default: float | None = None) -> np.ndarray:
     links = _links(network)
     key = find_column(name, links.columns)
     if key is None and default is None and len(links.source):
@@ -84,7 +96,7 @@ def column(network: Network, name: str, default: float | None = None) -> np.ndar
     return values
 
 
-def adjacency(network: Network) -> Any:
+def adjacency(network: NetworkData) -> Any:
     """Sparse [node, node]: how many links join two nodes, in either direction."""
     from scipy.sparse import csr_array
 
@@ -93,16 +105,17 @@ def adjacency(network: Network) -> Any:
     return one_way + one_way.T
 
 
-def _links(network: Network) -> Links:
+def _links(network: NetworkData) -> Links:
     if network.links is None:
         kind = "a grid" if network.grid else "a table of distances" if network.matrix is not None else "a set of places"
         raise InputError(f"this needs a network with links, but it is {kind}", "network")
     return network.links
 
 
-def _kilometres(network: Network, links: Links) -> np.ndarray:
-    if network.coordinates is None or not network.geographic:
+def _kilometres(network: NetworkData, links: Links) -> np.ndarray:
+    if network.coordinates is None or not network.geographic or network.only_for_maps:
         why = "the nodes have none" if network.coordinates is None else "these coordinates are not degrees"
+        why = "network.coordinates serves maps only" if network.only_for_maps else why
         others = listing(["hops", *links.columns])
         raise InputError(
             f"km and ms need latitudes and longitudes, but {why}; use one of: {others}", "network.distance"
@@ -113,7 +126,7 @@ def _kilometres(network: Network, links: Links) -> np.ndarray:
     return arc_km(np.linalg.norm(vectors[links.source] - vectors[links.target], axis=1))
 
 
-def _place_missing(network: Network, vectors: np.ndarray) -> None:
+def _place_missing(network: NetworkData, vectors: np.ndarray) -> None:
     """Puts each linked node that has no coordinates at the mean of its neighbours, which may lack them too."""
     from scipy.sparse.csgraph import connected_components, laplacian
     from scipy.sparse.linalg import splu

@@ -7,13 +7,13 @@ import numpy as np
 
 from jaxplace.errors import InputError, listing, refuse_past
 from jaxplace.network.build import check_size
+from jaxplace.network.data import MAX_PAIRS, NetworkData
 from jaxplace.network.names import clean, counted, distinct
-from jaxplace.network.network import MAX_PAIRS, Network
 
 
 def from_matrix(
     matrix: Any, clients: Sequence[Any] | None, sites: Sequence[Any] | None, *, mirror: bool = False
-) -> Network:
+) -> NetworkData:
     """Rows and columns join by name. With `mirror`, a table that fills one triangle stands for both directions."""
     if hasattr(matrix, "columns") and clients is None and sites is None:
         clients, sites = list(matrix.index), list(matrix.columns)
@@ -50,7 +50,7 @@ def from_matrix(
         for role, only in (("clients", set(rows) - set(columns)), ("sites", set(columns) - set(rows))):
             if only:
                 notes.append(f"rows and columns differ; these are {role} only: {listing(sorted(only), 4)}")
-    return Network(tuple(number), client_nodes, site_nodes, matrix=values, notes=tuple(notes))
+    return NetworkData(tuple(number), client_nodes, site_nodes, matrix=values, notes=tuple(notes))
 
 
 def _side(labels: Sequence[Any] | None, count: int, side: str) -> tuple[tuple[str, ...], list[str]]:
@@ -71,7 +71,9 @@ def _mirror(values: np.ndarray, site_nodes: np.ndarray) -> bool:
     return True
 
 
-def from_places(labels: Sequence[Any], latitude: Any, longitude: Any, marks: Sequence[Any] | None = None) -> Network:
+def from_places(
+    labels: Sequence[Any], latitude: Any, longitude: Any, marks: Sequence[Any] | None = None
+) -> NetworkData:
     """`marks` tell apart the places that share a label."""
     names, notes = distinct([clean(label) for label in labels], marks)
     check_size(len(names), 0)
@@ -87,4 +89,4 @@ def from_places(labels: Sequence[Any], latitude: Any, longitude: Any, marks: Seq
             hint = "; are latitude and longitude swapped?" if abs(points[node, axis]) <= 180 else ""
             raise InputError(f"the {what} of {names[node]} is {points[node, axis]:g}, past ±{bound}°{hint}")
     everyone = np.arange(len(names))
-    return Network(names, everyone, everyone, coordinates=points, geographic=True, notes=tuple(notes))
+    return NetworkData(names, everyone, everyone, coordinates=points, geographic=True, notes=tuple(notes))

@@ -70,3 +70,8 @@ def distinct(labels: Sequence[str], marks: Sequence[Any] | None = None) -> tuple
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def loosely(name: str) -> str:
+    """A name without its case, spaces, punctuation and accents: `São Paulo` and `SaoPaulo` give the same."""
+    return "".join(each for each in unicodedata.normalize("NFKD", name).casefold() if each.isalnum())

@@ -1,7 +1,7 @@
 """The network that every model stands on: named nodes, and links, a table or places that give their distances."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -9,44 +9,17 @@ from typing import Any
 import numpy as np
 
 from jaxplace.errors import InputError, refuse_past
+from jaxplace.network import build, distances, lengths, measured, units
+from jaxplace.network.data import MAX_CELLS, MAX_PAIRS, NetworkData
 from jaxplace.network.names import Names
+from jaxplace.network.settle import settled
 
-MAX_CELLS = 1_000_000
-MAX_NODES = 200_000
-MAX_LINKS = 2_000_000
-MAX_PAIRS = 250_000_000
+__all__ = ["MAX_CELLS", "MAX_PAIRS", "Network", "as_network"]
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
-    """Links in file order. Parallel links stay apart."""
-
-    source: np.ndarray  # int [link], node numbers
-    target: np.ndarray  # int [link]
-    columns: dict[str, np.ndarray] = field(default_factory=dict)  # lower-case name -> float [link], NaN where blank
-    modules: tuple[tuple[tuple[float, float], ...], ...] | None = None  # per link, its (capacity, cost) choices
-
-
-@dataclass(frozen=True, eq=False)
-class Network:
+class Network(NetworkData):
     """Nodes and the distances between them. Build one with a `from_` method."""
-
-    names: tuple[str, ...]  # [node], distinct
-    clients: np.ndarray  # int [client], the nodes that can have demand
-    sites: np.ndarray  # int [site], the nodes that can hold a server
-    grid: tuple[int, int] | None = None  # rows and columns; nodes are in row order
-    links: Links | None = None
-    matrix: np.ndarray | None = None  # float [client, site] as measured, infinite where unreachable
-    coordinates: np.ndarray | None = None  # float [node, 2], x and y or longitude and latitude; NaN where missing
-    geographic: bool = False  # whether the coordinates are degrees
-    directed: bool = False
-    distance: str | None = None  # "hops", "km", "ms" or a link column; None takes the network's own
-    rounding: str | None = None
-    demand: np.ndarray | None = None  # float [node], if the source gives it
-    cost: np.ndarray | None = None  # float [node], if the source gives it
-    traffic: tuple[tuple[int, int, float], ...] = ()  # node-to-node rates, if the source gives them
-    site_count: int | None = None  # how many sites to open, if the source says
-    notes: tuple[str, ...] = ()  # how quirks of the source were treated, for the user to see
 
     @classmethod
     def from_grid(cls, rows: int, columns: int) -> "Network":
@@ -66,9 +39,7 @@ class Network:
 
         Nodes are numbered as they first appear.
         """
-        from jaxplace.network import build, settle
-
-        return settle.settled(build.from_rows(rows, directed), distance)
+        return cls(**vars(settled(build.from_rows(rows, directed), distance)))
 
     @classmethod
     def from_graph(cls, graph: Any, distance: str | None = None) -> "Network":
@@ -76,12 +47,10 @@ class Network:
 
         Nodes may have `demand`, `cost`, and `latitude` and `longitude` or `pos`.
         """
-        from jaxplace.network import build, settle
-
         if not hasattr(graph, "is_directed"):
             raise InputError(f"expected a networkx graph, not {type(graph).__name__}", "network")
         nodes, links = list(graph.nodes(data=True)), graph.edges(data=True)
-        return settle.settled(build.from_records(nodes, links, graph.is_directed(), labelled=False), distance)
+        return cls(**vars(settled(build.from_records(nodes, links, graph.is_directed(), labelled=False), distance)))
 
     @classmethod
     def from_matrix(
@@ -91,18 +60,14 @@ class Network:
 
         Names default to "0", "1", ...; a square matrix with names for one side has them on both.
         """
-        from jaxplace.network import measured, settle
-
-        return settle.settled(measured.from_matrix(matrix, clients, sites))
+        return cls(**vars(settled(measured.from_matrix(matrix, clients, sites))))
 
     @classmethod
     def from_places(
         cls, names: Sequence[Any], latitude: Any, longitude: Any, *, distance: str | None = None
     ) -> "Network":
         """From places in degrees, whose distance is the great circle in "km" (the default) or "ms"."""
-        from jaxplace.network import measured, settle
-
-        return settle.settled(measured.from_places(names, latitude, longitude), distance)
+        return cls(**vars(settled(measured.from_places(names, latitude, longitude), distance)))
 
     @cached_property
     def client_names(self) -> tuple[str, ...]:
@@ -118,21 +83,38 @@ class Network:
         `clients` and `sites` pick rows and columns by position or by mask, and only those are computed.
         Paths of equal length compare equal, whatever the order of their links.
         """
-        from jaxplace.network.distances import distances
+        return distances.table(self, dtype, clients, sites)
 
-        return distances(self, dtype, clients, sites)
+    def distance_blocks(
+        self, dtype: Any = np.float64, *, clients: Any = None, sites: Any = None
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """The columns of `distances`, a few at a time in the order of `sites`, for callers that watch a clock.
+
+        Each item is a slice of the picked sites, and float [client, site] for them. No limit on size applies.
+        """
+        return distances.blocks(self, dtype, clients, sites)
+
+    def nearest(self, sites: Any, *, clients: Any = None) -> np.ndarray:
+        """Float [client]: `distances(sites=sites).min(axis=1)`, which over links is one search for all the sites."""
+        return distances.nearest(self, clients, sites)
+
+    @property
+    def unit(self) -> str | None:
+        """What distances are in, such as "ms", "km" or "hops". None if nothing says."""
+        return units.unit(self)
+
+    @property
+    def light_times(self) -> bool:
+        """Whether distances are the one-way milliseconds of light in fibre, worked out from kilometres."""
+        return units.light_times(self)
 
     def lengths(self) -> np.ndarray:
         """Float [link], by the chosen distance."""
-        from jaxplace.network.lengths import lengths
-
-        return lengths(self)
+        return lengths.lengths(self)
 
     def column(self, name: str, default: float | None = None) -> np.ndarray:
         """Float [link], finite and not negative. `default` stands in for blanks, or for the whole column."""
-        from jaxplace.network.lengths import column
-
-        return column(self, name, default)
+        return lengths.column(self, name, default)
 
     def __repr__(self) -> str:
         links = "" if self.links is None else f", {len(self.links.source)} links"

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from jaxplace.errors import InputError, listing
+from jaxplace.network.data import Links, NetworkData
 from jaxplace.network.geometry import in_degrees
-from jaxplace.network.lengths import adjacency, own_distance, uses_coordinates
+from jaxplace.network.lengths import adjacency, lengths, own_distance, uses_coordinates
 from jaxplace.network.names import counted, fold
-from jaxplace.network.network import Links, Network
 
 
 def settled(
-    network: Network, distance: str | None = None, rounding: str | None = None, *, routed: bool = False
-) -> Network:
+    network: NetworkData, distance: str | None = None, rounding: str | None = None, *, routed: bool = False
+) -> NetworkData:
     """`routed` is for models that read link columns themselves, to which the default distance means nothing."""
     if distance is not None and not (isinstance(distance, str) and fold(distance)):
         raise InputError(f"should be hops, km, ms or a link column, not {distance!r:.60}", "network.distance")
@@ -25,7 +25,7 @@ def settled(
     notes = [*network.notes, *_spelling_notes(network), *_parallel_notes(network), *_component_notes(network)]
     if distance is not None:
         network = _with_degrees(network, distance, notes)
-        network.lengths()
+        lengths(network)
     elif not routed:
         network = replace(network, distance=own_distance(network))
         assert network.links is not None
@@ -34,7 +34,7 @@ def settled(
     return replace(network, notes=(*notes, *_coordinate_notes(network)))
 
 
-def _with_degrees(network: Network, distance: str, notes: list[str]) -> Network:
+def _with_degrees(network: NetworkData, distance: str, notes: list[str]) -> NetworkData:
     """Asking for km or ms says that positions which could be degrees are degrees."""
     points = network.coordinates
     if network.geographic or points is None or not (uses_coordinates(network, distance) and in_degrees(points)):
@@ -43,7 +43,7 @@ def _with_degrees(network: Network, distance: str, notes: list[str]) -> Network:
     return replace(network, geographic=True)
 
 
-def _coordinate_notes(network: Network) -> list[str]:
+def _coordinate_notes(network: NetworkData) -> list[str]:
     if network.coordinates is None or not uses_coordinates(network, network.distance or ""):
         return []
     missing = [network.names[node] for node in np.flatnonzero(np.isnan(network.coordinates[:, 0]))]
@@ -51,7 +51,7 @@ def _coordinate_notes(network: Network) -> list[str]:
     return [f"{note}: each is taken to lie at the mean of its neighbours"] if missing else []
 
 
-def _spelling_notes(network: Network) -> list[str]:
+def _spelling_notes(network: NetworkData) -> list[str]:
     first: dict[str, str] = {}
     twins = [
         f"{first[name.casefold()]} and {name}"
@@ -61,7 +61,7 @@ def _spelling_notes(network: Network) -> list[str]:
     return [f"names that differ only in letter case are different nodes: {listing(twins, 3)}"] if twins else []
 
 
-def _without_links(network: Network, chosen: str | None) -> Network:
+def _without_links(network: NetworkData, chosen: str | None) -> NetworkData:
     allowed: tuple[str, ...]
     if network.matrix is not None:
         allowed, why = ("km", "ms"), "a table of distances is used as measured"
@@ -82,7 +82,7 @@ def only_links(links: Links, kept: np.ndarray) -> Links:
     return Links(links.source[kept], links.target[kept], columns, modules)
 
 
-def _without_loops(network: Network, links: Links) -> Network:
+def _without_loops(network: NetworkData, links: Links) -> NetworkData:
     loops = links.source == links.target
     if not loops.any():
         return network
@@ -90,7 +90,7 @@ def _without_loops(network: Network, links: Links) -> Network:
     return replace(network, links=only_links(links, ~loops), notes=(*network.notes, note))
 
 
-def _parallel_notes(network: Network) -> list[str]:
+def _parallel_notes(network: NetworkData) -> list[str]:
     assert network.links is not None
     ends = np.stack([network.links.source, network.links.target]).astype(np.int64)
     first, second = ends if network.directed else np.sort(ends, axis=0)
@@ -102,7 +102,7 @@ def _parallel_notes(network: Network) -> list[str]:
     return [f"{counted(repeats, 'parallel link')} kept; distances take the shortest{hint}"]
 
 
-def _component_notes(network: Network) -> list[str]:
+def _component_notes(network: NetworkData) -> list[str]:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 

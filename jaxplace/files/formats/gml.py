@@ -7,13 +7,13 @@ from typing import Any
 from jaxplace.errors import InputError
 from jaxplace.files.formats.options import Options
 from jaxplace.network.build import from_records
-from jaxplace.network.network import Network
+from jaxplace.network.data import NetworkData
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]"]|[^\s\[\]"]+')
 Pairs = list[tuple[str, Any]]
 
 
-def read(text: str, options: Options) -> Network:
+def read(text: str, options: Options) -> NetworkData:
     graphs = [value for key, value in _parse(text) if key == "graph" and isinstance(value, list)]
     if len(graphs) != 1:
         raise InputError(f"a GML file should hold one graph [ ... ], not {len(graphs)}")

@@ -6,10 +6,10 @@ from jaxplace.errors import InputError
 from jaxplace.files.formats.options import Options
 from jaxplace.files.formats.xml import parse_xml
 from jaxplace.network.build import from_records
-from jaxplace.network.network import Network
+from jaxplace.network.data import NetworkData
 
 
-def read(text: str, options: Options) -> Network:
+def read(text: str, options: Options) -> NetworkData:
     root = parse_xml(text)
     graphs = root.findall("graph")
     if len(graphs) != 1:

@@ -11,12 +11,12 @@ from jaxplace.files.numbers import NOTHING, is_number, numbers
 from jaxplace.files.table import Sheet
 from jaxplace.network import measured
 from jaxplace.network.build import check_size
+from jaxplace.network.data import MAX_PAIRS, Links, NetworkData
 from jaxplace.network.lengths import MEASURES, find_column, own_distance
 from jaxplace.network.names import counted
-from jaxplace.network.network import MAX_PAIRS, Links, Network
 
 
-def read_links(sheet: Sheet, header: int, start: int, end: int, options: Options) -> Network:
+def read_links(sheet: Sheet, header: int, start: int, end: int, options: Options) -> NetworkData:
     rows = sheet.body(header, known={sheet.cell(row, end) for row in range(header + 1, len(sheet.rows))})
     number: dict[str, int] = {}
     for row in rows:
@@ -26,7 +26,7 @@ def read_links(sheet: Sheet, header: int, start: int, end: int, options: Options
             number.setdefault(sheet.cell(row, column), len(number))
     source, target = (np.array([number[sheet.cell(row, column)] for row in rows]) for column in (start, end))
     links, everyone = Links(source, target, _columns(sheet, header, rows, (start, end))), np.arange(len(number))
-    network = Network(tuple(number), everyone, everyone, links=links, directed=bool(options.directed))
+    network = NetworkData(tuple(number), everyone, everyone, links=links, directed=bool(options.directed))
     headings = sheet.headings(header)[start], sheet.headings(header)[end]
     undecided = options.format is None and not options.routed
     if options.format == "pairs" or (undecided and _are_pairs(links, headings, options)):
@@ -73,7 +73,7 @@ def _are_pairs(links: Links, headings: tuple[str, str], options: Options) -> boo
     return fewest > 1 and len(others) >= 0.7 * (len(starts) * len(ends) - len(starts & ends))
 
 
-def _pairs(network: Network, links: Links, places: list[str], options: Options) -> Network:
+def _pairs(network: NetworkData, links: Links, places: list[str], options: Options) -> NetworkData:
     if not links.columns:
         raise InputError("a table of pairs needs a column of numbers beside from and to")
     only = next(iter(links.columns)) if len(links.columns) == 1 else None

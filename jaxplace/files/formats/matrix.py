@@ -9,9 +9,9 @@ from jaxplace.files.formats.options import Options
 from jaxplace.files.headings import SUMMARIES
 from jaxplace.files.numbers import NOTHING, is_number, numbers
 from jaxplace.files.table import Sheet
+from jaxplace.network.data import NetworkData
 from jaxplace.network.measured import from_matrix
 from jaxplace.network.names import fold
-from jaxplace.network.network import Network
 
 
 def text_columns(sheet: Sheet, rows: list[int]) -> list[int]:
@@ -21,7 +21,7 @@ def text_columns(sheet: Sheet, rows: list[int]) -> list[int]:
     return [column for column, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) < len(cells)]
 
 
-def read_matrix(sheet: Sheet, options: Options) -> Network:
+def read_matrix(sheet: Sheet, options: Options) -> NetworkData:
     header = sheet.first_full_row()
     top, below = sheet.rows[header][: sheet.extent(header)], list(range(header + 1, len(sheet.rows)))
     if all(map(is_number, top)):

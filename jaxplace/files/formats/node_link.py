@@ -11,11 +11,11 @@ from jaxplace.files.formats.sndlib import with_degrees, with_traffic
 from jaxplace.files.json import parse_json
 from jaxplace.files.table import sheet_of, text_of
 from jaxplace.network.build import from_records
+from jaxplace.network.data import NetworkData
 from jaxplace.network.names import clean
-from jaxplace.network.network import Network
 
 
-def read(text: str, options: Options) -> Network:
+def read(text: str, options: Options) -> NetworkData:
     content = parse_json(text)
     if isinstance(content, dict) and isinstance(content.get("nodes"), list):
         return _graph(content, options)
@@ -28,7 +28,7 @@ def read(text: str, options: Options) -> Network:
     return tables.read(sheet_of(list(enumerate(rows)), None, []), options._replace(format=None))
 
 
-def read_topohub(name: str, options: Options) -> Network:
+def read_topohub(name: str, options: Options) -> NetworkData:
     import topohub
 
     folder = Path(str(resources.files("topohub") / "data"))
@@ -55,7 +55,7 @@ def read_topohub(name: str, options: Options) -> Network:
     return with_traffic(network if planar else with_degrees(network), traffic)
 
 
-def _graph(content: dict[str, Any], options: Options) -> Network:
+def _graph(content: dict[str, Any], options: Options) -> NetworkData:
     edges = content.get("edges", content.get("links"))
     if not isinstance(edges, list):
         raise InputError("expected a list of edges beside the nodes")

@@ -9,3 +9,4 @@ class Options(NamedTuple):
     directed: bool | None = None  # None leaves it to the file
     rounding: str | None = None
     routed: bool = False  # whether the model needs links, so that a table which could be links is links
+    unit: str | None = None

@@ -8,11 +8,11 @@ from jaxplace.errors import InputError, refuse_past
 from jaxplace.files.formats.options import Options
 from jaxplace.files.formats.words import all_numbers, expect_count
 from jaxplace.network.build import check_size
+from jaxplace.network.data import MAX_PAIRS, Links, NetworkData
 from jaxplace.network.names import counted
-from jaxplace.network.network import MAX_PAIRS, Links, Network
 
 
-def read_pmed(text: str, options: Options) -> Network:
+def read_pmed(text: str, options: Options) -> NetworkData:
     """`nodes links p`, then `from to length` for each link. Nodes are named 1, 2, ..."""
     values = all_numbers(text.split("\n"))
     nodes, count, sites = _sizes(values, "nodes", "links", "sites")
@@ -27,7 +27,7 @@ def read_pmed(text: str, options: Options) -> Network:
     pairs = ends if options.directed else np.sort(ends, axis=1)
     kept = np.sort(count - 1 - np.unique((pairs[:, 0] * nodes + pairs[:, 1])[::-1], return_index=True)[1])
     note = f"{counted(count - len(kept), 'link')} listed again: the last length counts, as in the published optima"
-    return Network(
+    return NetworkData(
         tuple(str(node + 1) for node in range(nodes)),
         np.arange(nodes),
         np.arange(nodes),
@@ -38,7 +38,7 @@ def read_pmed(text: str, options: Options) -> Network:
     )
 
 
-def read_cap(text: str, options: Options) -> Network:
+def read_cap(text: str, options: Options) -> NetworkData:
     """`sites clients`, each site's capacity and cost, then each client's demand and its cost at every site.
 
     Sites are named 1, 2, ... and clients c1, c2, ...
@@ -47,7 +47,7 @@ def read_cap(text: str, options: Options) -> Network:
     sites, clients = _sizes(values, "sites", "clients")
     refuse_past(MAX_PAIRS, sites * clients, "client-site pairs", 8)
     expect_count(len(values) - 2, 2 * sites + clients * (sites + 1), f"{sites} sites and {clients} clients")
-    return Network(
+    return NetworkData(
         (*(str(site + 1) for site in range(sites)), *(f"c{client + 1}" for client in range(clients))),
         sites + np.arange(clients),
         np.arange(sites),

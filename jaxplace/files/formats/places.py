@@ -8,12 +8,12 @@ from jaxplace.errors import InputError
 from jaxplace.files.headings import AREAS, DEMANDS, NAMES, find_heading, id_column
 from jaxplace.files.numbers import is_number, numbers
 from jaxplace.files.table import Sheet
+from jaxplace.network.data import NetworkData
 from jaxplace.network.measured import from_places
 from jaxplace.network.names import counted
-from jaxplace.network.network import Network
 
 
-def read_places(sheet: Sheet, header: int, latitude: int, longitude: int) -> Network:
+def read_places(sheet: Sheet, header: int, latitude: int, longitude: int) -> NetworkData:
     headings, rows = sheet.headings(header), sheet.body(header)
     labels, marks = _labels(sheet, headings, rows)
     points = numbers(sheet, rows, [latitude, longitude], gaps=True, grouped=False)

@@ -12,8 +12,8 @@ from jaxplace.files.formats.options import Options
 from jaxplace.files.formats.words import number
 from jaxplace.files.formats.xml import parse_xml
 from jaxplace.network.build import from_records
+from jaxplace.network.data import NetworkData
 from jaxplace.network.geometry import in_degrees
-from jaxplace.network.network import Network
 from jaxplace.network.settle import only_links
 
 _COLUMNS = ("capacity", "capacity_cost", "routing_cost", "setup_cost")
@@ -30,7 +30,7 @@ _SHAPES = {
 Entries = dict[str, list[tuple[str, tuple[Any, ...]]]]
 
 
-def read(text: str, options: Options) -> Network:
+def read(text: str, options: Options) -> NetworkData:
     entries, drawn = _xml_entries(text) if text.lstrip().startswith("<") else (_native_entries(text), False)
     nodes = [
         (name, {} if x is None else {"x": number(x, place, signed=True), "y": number(y, place, signed=True)})
@@ -55,7 +55,7 @@ def read(text: str, options: Options) -> Network:
     return with_traffic(_listed_once(with_degrees(network, drawn)), traffic)
 
 
-def with_degrees(network: Network, drawn: bool = False) -> Network:
+def with_degrees(network: NetworkData, drawn: bool = False) -> NetworkData:
     """SNDlib's native files call every position a longitude and a latitude, even those of a drawing."""
     if network.coordinates is None:
         return network
@@ -64,7 +64,7 @@ def with_degrees(network: Network, drawn: bool = False) -> Network:
     return replace(network, notes=(*network.notes, "the coordinates are not degrees, so they give no km or ms"))
 
 
-def with_traffic(network: Network, demands: Iterable[tuple[int, int, float]]) -> Network:
+def with_traffic(network: NetworkData, demands: Iterable[tuple[int, int, float]]) -> NetworkData:
     """Traffic between nodes, and as each node's demand the traffic that it sends."""
     rates: dict[tuple[int, int], float] = {}
     for source, target, rate in demands:
@@ -81,7 +81,7 @@ def with_traffic(network: Network, demands: Iterable[tuple[int, int, float]]) ->
     return replace(network, traffic=traffic, demand=demand, notes=(*network.notes, note))
 
 
-def _listed_once(network: Network) -> Network:
+def _listed_once(network: NetworkData) -> NetworkData:
     """Links here run both ways, so a file that lists each way apart has every link twice."""
     links = network.links
     assert links is not None

@@ -11,10 +11,10 @@ from jaxplace.files.headings import ANGLE_UNITS, ENDS, NODES, STARTS, find_headi
 from jaxplace.files.numbers import is_number
 from jaxplace.files.table import MAX_TITLE_ROWS, Sheet
 from jaxplace.network.build import LATITUDE, LONGITUDE
-from jaxplace.network.network import Network
+from jaxplace.network.data import NetworkData
 
 
-def read(sheet: Sheet, options: Options) -> Network:
+def read(sheet: Sheet, options: Options) -> NetworkData:
     if len(sheet.columns) < 2:
         raise InputError("cannot tell what network this is: it is in no known format, and as a table it has one column")
     if options.format == "matrix":
@@ -24,7 +24,7 @@ def read(sheet: Sheet, options: Options) -> Network:
     return replace(network, notes=(*sheet.notes, *network.notes))
 
 
-def _by_headings(sheet: Sheet, options: Options) -> Network | None:
+def _by_headings(sheet: Sheet, options: Options) -> NetworkData | None:
     for header in range(min(len(sheet.rows), MAX_TITLE_ROWS)):
         headings = sheet.headings(header)
         start, end = find_heading(headings, STARTS, NODES), find_heading(headings, ENDS, NODES)
@@ -54,7 +54,7 @@ def _are_headings(sheet: Sheet, header: int, start: int, end: int) -> bool:
     return not recur and bool(sheet.cell(header, 0) or sheet.rows[-1][0].isdigit())
 
 
-def _by_shape(sheet: Sheet, options: Options) -> Network:
+def _by_shape(sheet: Sheet, options: Options) -> NetworkData:
     """With no known headings, a table is a matrix, or links whose ends are in its first two columns."""
     first = sheet.first_full_row()
     below = [row for row in range(first + 1, len(sheet.rows)) if sheet.filled(row) > 1]

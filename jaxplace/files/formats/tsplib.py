@@ -9,7 +9,7 @@ from jaxplace.errors import InputError, refuse_past, suggest
 from jaxplace.files.formats.options import Options
 from jaxplace.files.formats.words import all_numbers, expect_count
 from jaxplace.network.build import check_size
-from jaxplace.network.network import MAX_PAIRS, Network
+from jaxplace.network.data import MAX_PAIRS, NetworkData
 
 # Each kind of weight: its metric, and the rounding that TSPLIB defines for it.
 _KINDS = {
@@ -30,7 +30,7 @@ _LAYOUTS = (
 )
 
 
-def read(text: str, options: Options) -> Network:
+def read(text: str, options: Options) -> NetworkData:
     keys, sections = _parse(text)
     if not re.fullmatch(r"[0-9]{1,18}", keys.get("DIMENSION", "")):
         raise InputError("should be the number of nodes", "DIMENSION")
@@ -43,10 +43,12 @@ def read(text: str, options: Options) -> Network:
     everyone = np.arange(count)
     if kind == "EXPLICIT":
         matrix = _explicit(sections.get("EDGE_WEIGHT_SECTION", np.zeros(0)), count, keys.get("EDGE_WEIGHT_FORMAT", ""))
-        network = Network(tuple(str(node + 1) for node in everyone), everyone, everyone, matrix=matrix)
+        network = NetworkData(tuple(str(node + 1) for node in everyone), everyone, everyone, matrix=matrix)
     else:
         rows = _rows(sections, "NODE_COORD_SECTION", count, 4 if kind.endswith("3D") else 3)
-        network = Network(tuple(f"{name:.15g}" for name in rows[:, 0]), everyone, everyone, rounding=_KINDS[kind][1])
+        network = NetworkData(
+            tuple(f"{name:.15g}" for name in rows[:, 0]), everyone, everyone, rounding=_KINDS[kind][1]
+        )
         network = _with_points(network, rows[:, 1:], kind)
     if "DEMAND_SECTION" in sections:
         demand = {f"{name:.15g}": value for name, value in _rows(sections, "DEMAND_SECTION", count, 2)}
@@ -79,7 +81,7 @@ def _rows(sections: dict[str, np.ndarray], name: str, count: int, width: int) ->
     return rows
 
 
-def _with_points(network: Network, points: np.ndarray, kind: str) -> Network:
+def _with_points(network: NetworkData, points: np.ndarray, kind: str) -> NetworkData:
     from scipy.spatial.distance import cdist
 
     if kind in ("EUC_2D", "CEIL_2D"):
