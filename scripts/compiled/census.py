@@ -1,7 +1,7 @@
 """Counts the kernels, memory traffic and waits for the host in the text of a program compiled for a GPU.
 
 A kernel's traffic is its whole operands and result, once each, which overstates slices and ignores caches.
-A loop counts as often as it turns, or once if the compiler cannot tell how often; a choice counts as its dearest branch.
+A loop counts as often as it turns, or once if the compiler cannot tell; a choice counts as its dearest branch.
 Both of those make the host read a value from the device, which is a wait.
 """
 
