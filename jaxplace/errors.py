@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+FAILED, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130  # the command's exit statuses
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place in it and the cause, as far as they are known."""

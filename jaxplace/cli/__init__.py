@@ -9,7 +9,8 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-FAILED, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
+from jaxplace.errors import BAD_INPUT, FAILED, INTERRUPTED, InputError
+from jaxplace.errors import NO_ANSWER as NO_ANSWER
 
 
 def main() -> None:
@@ -53,7 +54,6 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(error: BaseException) -> int:
-    from jaxplace.errors import InputError
     from jaxplace.report.terminal import say
 
     # Ctrl-C inside a compiled module's import arrives as that module's own error.

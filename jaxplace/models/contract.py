@@ -15,8 +15,6 @@ from jaxplace.search.run import Run
 if TYPE_CHECKING:
     import numpy as np
 
-    from jaxplace.search.plan import Outcome, Plan
-
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 GivenProblem = TypeVar("GivenProblem", bound=Problem, contravariant=True)
 AnySettings = TypeVar("AnySettings", bound=Table)
@@ -29,11 +27,14 @@ class Solver(Protocol[GivenProblem, AnySettings]):
 
 
 @runtime_checkable
-class GeneticSolver(Solver[GivenProblem, AnySettings], Protocol):
-    """A solver that sweeps run in batches; `search/plan.py` says what the two steps must keep to."""
+class BatchSolver(Solver[GivenProblem, AnySettings], Protocol):
+    """A solver that sweeps run in batches; `search/batching.py` says what the two steps must keep to."""
 
-    def plan(self, problem: GivenProblem, settings: AnySettings, run: Run) -> "Plan | Answer | None": ...
-    def finish(self, problem: GivenProblem, settings: AnySettings, outcome: "Outcome") -> Answer: ...
+    def plan(self, problem: GivenProblem, settings: AnySettings, run: Run) -> object: ...
+    def finish(self, problem: GivenProblem, settings: AnySettings, ended: Any, /) -> Answer: ...
+
+
+GeneticSolver = BatchSolver
 
 
 class Checker(Protocol[GivenProblem]):
@@ -55,9 +56,26 @@ class Generator(Protocol[AnySettings]):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Terms:
+    """A problem's question in its user's words. In these texts "distance" reads "latency" where it is a time."""
+
+    aim: str = "least cost"  # what is sought
+    rules: tuple[str, ...] = ()  # what must hold, each in a few words
+    # The objective's name, or None for a score that tells a planner nothing. A name with "distance" gets its unit.
+    objective: str | None = "cost"
+    within: float | None = None  # the distance that is aimed for, which figures mark
+    share: float | None = None  # of the demand, that is to lie within it
+    unit: str | None = None  # of the assignments' distances, if it is not the network's
+
+
+@dataclass(frozen=True, kw_only=True)
 class View(Generic[AnyProblem]):
     """What summaries and pages show of a model, beyond its check."""
 
+    terms: Callable[[AnyProblem], Terms] = lambda problem: Terms()
+    # Figures to lead with, beside the sites, the objective and the distances: numbers, or text with a unit.
+    # One that has the key of a measure stands in for it; the other measures come last, with the solver's details.
+    headline: Callable[[AnyProblem, Check], dict[str, Any]] = lambda problem, check: {}
     tables: Mapping[str, str] = field(default_factory=dict)  # a title for each key of its results that holds rows
     # Float [client], which sizes the clients on a map.
     demand: Callable[[AnyProblem, Check], "np.ndarray"] = lambda problem, check: problem.demand

@@ -1,6 +1,6 @@
 """What the problems of all models have in common."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,6 +12,10 @@ from jaxplace.models.tabular import notebook_table
 from jaxplace.network.network import as_network
 from jaxplace.network.values import node_values, positions
 from jaxplace.schema import Table, validate
+
+
+def _kept(given: Any) -> Any:
+    return list(given) if isinstance(given, Iterator) else given
 
 
 class Problem:
@@ -41,6 +45,15 @@ class Problem:
         title: str | None = None,
         **settings: Any,
     ) -> None:
+        candidates, required, existing, rules = map(_kept, (candidates, required, existing, rules))
+        # As given, for studies that vary them.
+        self.arguments: dict[str, Any] = {
+            "demand": demand,
+            "cost": cost,
+            "candidates": candidates,
+            "required": required,
+        }
+        self.arguments |= {"existing": existing, "rules": rules, "title": title, **settings}
         self.network = network = as_network(network)
         self.clients: tuple[str, ...] = network.client_names
         self.sites: tuple[str, ...] = network.site_names
