@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxplace.models.result import Result
     from jaxplace.models.wan.problem import WanProblem
     from jaxplace.network.network import Network
+    from jaxplace.queueing.public import capacity, measures
     from jaxplace.study.results import Sweep, load_sweep
     from jaxplace.study.sweep import sweep
 
@@ -30,11 +31,13 @@ _HOMES = {
     "Result": "models.result",
     "Sweep": "study.results",
     "WanProblem": "models.wan.problem",
+    "capacity": "queueing.public",
     "check": "models.dispatch",
     "evaluate": "models.dispatch",
     "load": "files.problem",
     "load_result": "files.results",
     "load_sweep": "study.results",
+    "measures": "queueing.public",
     "save_result": "files.results",
     "simulate": "models.dispatch",
     "solve": "models.dispatch",
@@ -52,12 +55,14 @@ __all__ = [
     "Sweep",
     "WanProblem",
     "__version__",
+    "capacity",
     "check",
     "evaluate",
     "genetic",
     "load",
     "load_result",
     "load_sweep",
+    "measures",
     "report",
     "save_result",
     "simulate",

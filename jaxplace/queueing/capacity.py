@@ -1,13 +1,15 @@
-"""Capacity ψ: the most clients that a server can take, given how far away the farthest one is."""
+"""Capacity ψ: the most clients that a server can take, given how far away the farthest one is.
+
+This NumPy form is the checker's. Solvers use it only where `psi` cannot serve.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from jaxplace.queueing.servers import Servers
+from jaxplace.queueing.servers import MAX_CAPACITY, Servers
 
-MAX_CAPACITY = 1_000_000_000
 _PROBES = 160  # rows that cost about as much as one call's overhead
 
 

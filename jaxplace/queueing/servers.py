@@ -7,6 +7,8 @@ import numpy as np
 from jaxplace.queueing.crowd import ONE_REQUEST, Requests
 from jaxplace.queueing.measures import measure
 
+MAX_CAPACITY = 1_000_000_000
+MAX_PROCESSORS = 1024
 TOLERANCE = 1e-11  # a measure this close to its target, relatively, meets it
 
 
