@@ -36,7 +36,12 @@ def demand_scenarios(problem: Problem, settings: QueueSettings) -> tuple[np.ndar
             for name, each in zip(names, listed, strict=True)
         ]
         demands = _whole(problem, np.stack(rows), "queue.scenarios")
-    return demands, names, max(1, math.ceil(settings.scenario_share * count - 1e-9))
+    return demands, names, scenarios_needed(settings.scenario_share, count)
+
+
+def scenarios_needed(share: float, count: int) -> int:
+    """A share such as 0.07 or 2/3 is no exact float, so the product may be a hair over the whole number meant."""
+    return max(1, math.ceil(share * count - 1e-9))
 
 
 def _sample(forecast: np.ndarray, sampling: Sampling) -> np.ndarray:

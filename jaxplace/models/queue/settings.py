@@ -75,6 +75,7 @@ class QueueSettings(Table):
     min_throughput: NodeValues
     delay: NodeValues
     max_late_probability: NodeValues
+    max_distance: NodeValues = None  # in the network's unit; `delay` leaves out the way there and back
     capacity_rule: Literal["guaranteed", "paper"] = "guaranteed"
     operating_cost: NodeValues = 0.0
     processors: NodeValues = 1

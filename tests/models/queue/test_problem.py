@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jaxplace
-from jaxplace import InputError
-from tests.queueing.examples import on_grid
+from jaxplace import InputError, QueueProblem
+from tests.queueing.examples import PAPER, on_grid
 
 TWO = [{"name": "a", "share": 1}, {"name": "b", "share": 1}]
 
@@ -88,3 +88,15 @@ def test_each_richer_model_changes_the_cheapest_placement(richer, servers):
     problem = on_grid([[9, 9, 9, 9]], **richer)
     subsets = (sites for size in range(1, 5) for sites in itertools.combinations(problem.sites, size))
     assert len(next(sites for sites in subsets if jaxplace.check(problem, sites).feasible)) == servers
+
+
+def test_max_distance_cuts_capacity_and_includes_the_limit():
+    assert on_grid(max_distance=2).capacity(0, [1, 2, 3]).tolist() == [23, 22, 0]
+    for limit, feasible in ((0.7, True), (0.69, False)):
+        problem = QueueProblem(np.array([[0.1], [0.7]]), **PAPER, max_distance=limit)
+        checked = jaxplace.check(problem, problem.sites)
+        assert checked.feasible == feasible == jaxplace.evaluate(problem, [True]).feasible
+        assert checked.measures["max_distance"] == pytest.approx(0.7)
+    assert "because of max_distance 0.69" in checked.faults[0]
+    with pytest.raises(InputError, match=r"queue\.max_distance: should be at least 1"):
+        on_grid(max_distance=0.5)

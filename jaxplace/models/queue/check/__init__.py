@@ -35,6 +35,7 @@ def check(problem: QueueProblem, answer: Answer) -> Check:
     }
     exact_columns, measures = _experience(problem, loads)
     columns |= exact_columns
+    measures["max_distance"] = float(loads.farthest[loads.promised].max())
     if problem.scenario_names:
         columns["scenario"] = [problem.scenario_names[each] for each in scenarios]
         measures |= {"scenarios_met": loads.met, "scenarios": len(problem.demands)}

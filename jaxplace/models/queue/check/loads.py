@@ -22,7 +22,8 @@ class Loads(NamedTuple):
     farthest: np.ndarray  # float [scenario, open], 0 without load
     capacity: np.ndarray  # int [scenario, open]
     met: int  # how many scenarios hold at every site
-    tightest: np.ndarray  # int [open], the scenario that leaves a site the least room; a met one if enough are met
+    promised: np.ndarray  # int [some], the scenarios that are met if they are enough, else all
+    tightest: np.ndarray  # int [open], the one of those that leaves a site the least room
 
     def shares(self, demands: np.ndarray) -> np.ndarray:
         """Int [pair]: the clients that each pair stands for, in its site's tightest scenario."""
@@ -53,7 +54,7 @@ def find_loads(problem: QueueProblem, placement: np.ndarray) -> Loads:
     promised = np.flatnonzero(met | (met.sum() < problem.scenarios_needed))
     tightest = promised[(load - capacity)[promised].argmax(axis=0)]
     pairs = client, server, distance, ties[client]
-    return Loads(sites, *pairs, ties == 0, load, farthest, capacity, int(met.sum()), tightest)
+    return Loads(sites, *pairs, ties == 0, load, farthest, capacity, int(met.sum()), promised, tightest)
 
 
 def _compare_all(problem: QueueProblem, sites: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -63,7 +64,7 @@ def _compare_all(problem: QueueProblem, sites: np.ndarray) -> tuple[np.ndarray, 
         if grid := problem.network.grid:
             table = abs(clients // grid[1] - sites // grid[1]) + abs(clients % grid[1] - sites % grid[1]) + 1.0
         else:
-            table = problem.distances[clients, sites]
+            table = problem.distances_between(clients[:, 0], sites)
         rows, servers = np.nonzero((table == table.min(axis=1, keepdims=True)) & np.isfinite(table))
         found.append((rows + first, servers, table[rows, servers]))
     return tuple(np.concatenate(column) for column in zip(*found, strict=True))

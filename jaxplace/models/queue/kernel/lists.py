@@ -120,7 +120,7 @@ def lists(demands: np.ndarray, pairs: Pairs, is_candidate: np.ndarray) -> Lists:
         site_levels=table(rank, client, demands.shape[1], level, padding),
         clients=table(place, site, site_count, client, index),
         client_levels=table(place, site, site_count, level, padding),
-        orphan_levels=table(place, site, site_count, padding - (rank == 0), padding),
+        orphan_levels=table(place, site, site_count, padding - (rank == 0).astype(padding.dtype), padding),
         capacity=table(place, site, site_count, np.minimum(capacity, np.iinfo(wide).max), np.zeros((), wide)),
         blocks_needed=np.maximum.accumulate(blocks_needed),
         lost=lost.astype(wide) if lost.any() else None,
