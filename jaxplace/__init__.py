@@ -7,6 +7,7 @@ from jaxplace.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from jaxplace import genetic, report
+    from jaxplace.compute.startup import configure
     from jaxplace.errors import InputError
     from jaxplace.files.problem import load
     from jaxplace.files.results import load_result, save_result
@@ -33,6 +34,7 @@ _HOMES = {
     "WanProblem": "models.wan.problem",
     "capacity": "queueing.public",
     "check": "models.dispatch",
+    "configure": "compute.startup",
     "evaluate": "models.dispatch",
     "load": "files.problem",
     "load_result": "files.results",
@@ -57,6 +59,7 @@ __all__ = [
     "__version__",
     "capacity",
     "check",
+    "configure",
     "evaluate",
     "genetic",
     "load",

@@ -38,11 +38,11 @@ def run(arguments: Sequence[str] | None = None) -> int:
         # Imported here, so that even a very early Ctrl-C is caught.
         from jaxplace.cli import streams
         from jaxplace.cli.app import app
-        from jaxplace.compute import devices
+        from jaxplace.compute import startup
 
         streams.tolerate_any_encoding()
-        devices.prepare_command()
         with streams.plain_warnings():
+            startup.prepare_command()
             app(args=arguments, prog_name="jaxplace", obj=started)
     except SystemExit as end:
         return _fail(KeyboardInterrupt()) if end.code == INTERRUPTED else int(end.code or 0)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -20,24 +19,6 @@ _INSTALL = {
     "gpu": "on a machine with an NVIDIA card, install jaxplace[cuda]",
     "tpu": "on a TPU machine, install jax[tpu]",
 }
-
-
-def prepare_command() -> None:
-    """One CPU device per core, and compiled programs kept on disk. Only for the command, before JAX is imported.
-
-    Whatever the user has set in JAX's own environment variables stands.
-    """
-    if "jax" in sys.modules:
-        return
-    if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
-        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(usable_cores()))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        with suppress(OSError, RuntimeError):  # with no home to write to, every run compiles
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxplace"
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
 
 
 def usable_cores() -> int:
@@ -60,19 +41,19 @@ def using(kind: str | None) -> Iterator[None]:
     import jax
 
     try:
-        device = jax.local_devices(backend=kind)[0]
+        jax.local_devices(backend=kind)
     except RuntimeError:
         raise InputError(f"JAX finds no {kind} here; {_INSTALL[kind]}", "device") from None
-    with jax.default_device(device):
+    with jax.default_device(kind):
         yield
 
 
 def local_devices() -> tuple[Any, ...]:
-    """This process's devices of the kind in use."""
+    """This process's devices of the kind in use, or the one device that `jax.default_device` names."""
     import jax
 
     default = jax.default_device.value
-    return tuple(jax.local_devices(backend=getattr(default, "platform", default)))
+    return tuple(jax.local_devices(backend=default)) if isinstance(default, str | None) else (default,)
 
 
 def spread(function: Callable[..., Any], length: int, *, threads: bool = True) -> Callable[..., Any]:
@@ -80,7 +61,8 @@ def spread(function: Callable[..., Any], length: int, *, threads: bool = True) -
 
     `batch` and the result are pytrees whose arrays all lead with an axis of `length`; the function sees one slice, and
     must treat its rows independently. As many devices are used as divide `length`. Pass the same function object each
-    time, so that it compiles once. On one CPU device, `threads` splits each large operation over the cores, which pays
+    time, so that it compiles once; `programs.jit` says which have their traces kept.
+    On one CPU device, `threads` splits each large operation over the cores, which pays
     only if it takes well over 100 microseconds.
     """
     return _sharded(function, local_devices()[: sharing(length)], threads and sharing(length) == 1)
@@ -108,11 +90,13 @@ def _mesh(devices: tuple[Any, ...]) -> Any:
 def _sharded(function: Callable[..., Any], devices: tuple[Any, ...], threads: bool) -> Callable[..., Any]:
     import jax
 
+    from jaxplace.compute.programs import kept
+
     mesh, rows = _mesh(devices), jax.P("batch")
 
     def over_devices(batch: Any, *shared: Any) -> Any:
         specs = (rows, *[jax.P()] * len(shared))
-        return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False)(batch, *shared)
+        return jax.shard_map(kept(function), mesh=mesh, in_specs=specs, out_specs=rows, check_vma=False)(batch, *shared)
 
     options = WIDE_VECTORS | ({} if threads else ONE_THREAD) if devices[0].platform == "cpu" else None
     return jax.jit(over_devices, out_shardings=jax.NamedSharding(mesh, rows), compiler_options=options)

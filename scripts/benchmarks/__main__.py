@@ -13,7 +13,7 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 from jaxplace.atomic import write_atomically
-from jaxplace.compute import devices
+from jaxplace.compute import devices, startup
 from scripts.benchmarks.common import ROOT
 
 PAGE = ROOT / "docs" / "performance.md"
@@ -33,7 +33,7 @@ def main() -> int:
     parser.add_argument("--page", type=Path, default=PAGE, help="the Markdown file to rewrite")
     parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    devices.prepare_command()
+    startup.prepare_command()
     if options.child:
         area, name, out = options.child
         write_atomically(Path(out), f"{sections_of(area)[name]().strip()}\n\n{conditions(name)}")

@@ -1,6 +1,3 @@
-import os
-import sys
-
 import jax
 import numpy as np
 import pytest
@@ -28,9 +25,6 @@ def test_an_absent_device_is_named(kind, message):
         pass
 
 
-def test_the_command_sets_only_what_the_user_has_not(monkeypatch, tmp_path):
-    monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path), "JAX_NUM_CPU_DEVICES": "7"})
-    monkeypatch.delitem(sys.modules, "jax")
-    devices.prepare_command()
-    assert os.environ["JAX_NUM_CPU_DEVICES"] == "7"
-    assert os.environ["JAX_COMPILATION_CACHE_DIR"] == str(tmp_path / "jaxplace")
+def test_a_chosen_device_is_the_only_one_used():
+    with jax.default_device(jax.devices()[1]):
+        assert devices.spread(scaled, 4)(devices.scatter(np.arange(4), 4), 3).devices() == {jax.devices()[1]}
