@@ -5,7 +5,20 @@ from typing import Annotated
 
 import typer
 
-ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The problem file.", show_default=False)]
+_FILE = "A problem file, or a data file such as a table of latencies."
+ProblemFile = Annotated[Path, typer.Argument(metavar="FILE", help=_FILE, show_default=False)]
+ProblemOrResult = Annotated[
+    Path | None,
+    typer.Argument(metavar="[FILE]", help=f"{_FILE} Default: the one that the result names.", show_default=False),
+]
+Demand = Annotated[
+    str | None,
+    typer.Option("--demand", metavar="FILE", help="A table of demand by client; FILE#COLUMN picks a column."),
+]
+ModelName = Annotated[
+    str | None,
+    typer.Option("--model", metavar="NAME", help="The model. Default: the file's, or that of the --set keys."),
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the file, as in queue.delay=0.2. Repeatable."),

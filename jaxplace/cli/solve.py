@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxplace.cli import NO_ANSWER
 from jaxplace.cli.common import check_output, load_problem, read_result
-from jaxplace.cli.options import AsJson, Device, Overrides, ProblemFile, Seed
+from jaxplace.cli.options import AsJson, Demand, Device, ModelName, Overrides, ProblemFile, Seed
 from jaxplace.cli.progress import progress_bar
 from jaxplace.cli.streams import print_json
-from jaxplace.errors import listing, located
+from jaxplace.errors import NO_ANSWER, InputError, listing, located
 from jaxplace.report.terminal import Terminal, say, warn
 from jaxplace.report.wording import number
 
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
 def solve(
     context: typer.Context,
     file: ProblemFile,
+    demand: Demand = None,
+    model: ModelName = None,
     solver: Annotated[
         str | None,
         typer.Option(
@@ -33,6 +34,7 @@ def solve(
     ] = None,
     overrides: Overrides = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Save the result.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also draw the result on a page.")] = None,
     as_json: AsJson = False,
     warm_start: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Start from an earlier result.")] = None,
     checkpoint: Annotated[
@@ -50,10 +52,12 @@ def solve(
         from jaxplace.models.dispatch import execute
         from jaxplace.report.summary import print_result
 
-        problem = load_problem(file, overrides)
-        for written, other in ((out, checkpoint), (checkpoint, out)):
-            if written:
-                check_output(written, [*problem.input_files, warm_start, other])
+        problem = load_problem(file, overrides, demand, model)
+        outputs = [path for path in (out, checkpoint, report) if path]
+        for at, written in enumerate(outputs):
+            check_output(written, [*problem.input_files, warm_start, *outputs[:at]])
+        if report and report.suffix.lower() in (".png", ".svg", ".pdf", ".csv", ".json", ".geojson", ".toml"):
+            raise InputError("this names an HTML page; for other files, use --out and then jaxplace report", "--report")
         if warm_start:
             run.warm_start = read_result(warm_start)
             with located(warm_start):  # so that a wrong name is laid at the right file's door
@@ -75,8 +79,13 @@ def solve(
         warn(f"note: {result.solver} does not use {listing(unused)}; choose a solver that does with --solver")
     if checkpoint and not checkpoint.exists():
         warn(f"note: {result.solver} wrote no checkpoint; to go on from a result, use --out and --warm-start")
-    if out and not as_json:
-        say("", f"Saved {out}")
+    if report:
+        from jaxplace.atomic import write_atomically
+        from jaxplace.report import page
+
+        write_atomically(report, page(result, problem))
+    if (out or report) and not as_json:
+        say("", *(f"Saved {path}" for path in (out, report) if path))
     if not result.feasible:
         verdict = "the problem is infeasible" if result.status == "infeasible" else "no feasible answer was found"
         in_view = not as_json and Terminal().is_terminal  # the summary above has the reason

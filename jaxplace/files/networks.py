@@ -12,6 +12,7 @@ from jaxplace.errors import InputError, located, suggest
 from jaxplace.files.coordinates import with_coordinates
 from jaxplace.files.formats import gml, graphml, node_link, orlib, sndlib, tables, tsplib
 from jaxplace.files.formats.options import Options
+from jaxplace.files.named_files import NamedFiles
 from jaxplace.files.overrides import SOURCES
 from jaxplace.files.sources import Source, remembered
 from jaxplace.files.table import from_text, is_workbook, read_sheet
@@ -53,42 +54,50 @@ class _Settings(Table):
     format: str | None = None
     rounding: str | None = None
     unit: str | None = None
+    sheet: str | int | None = None
     coordinates: str | None = None
 
 
 def read_network(table: Any, folder: Path, *, routed: bool = False) -> tuple[Network, list[Path]]:
-    """The network, and the file that was read for it if there was one."""
+    """The network, and the files that were read for it."""
+    files = NamedFiles(folder)
+    return network_from(table, files.source, routed=routed), files.paths
+
+
+def network_from(
+    table: Any, find: Callable[[str], Source], *, routed: bool = False, has_demand: bool = False
+) -> Network:
+    """`find` gives the file that a name means."""
     settings = validate(_Settings, table, "network")
-    network, files = _from_source(settings, folder, routed)
-    if settings.coordinates is not None:
-        with located(place="network.coordinates"):
-            source = Source.named(settings.coordinates, folder)
-            places = source.parsed(lambda data: _read(data, source, Options("places")), "coordinates")
-            network, files = with_coordinates(network, places), [*files, source.path]
-    return network, files
+    network = _from_source(settings, find, _options(settings, routed)._replace(has_demand=has_demand))
+    if settings.coordinates is None:
+        return network
+    with located(place="network.coordinates"):
+        source = find(settings.coordinates)
+        places = source.parsed(lambda data: _read(data, source, Options("places", has_demand=True)), "coordinates")
+        return remembered((network, places), lambda: with_coordinates(network, places), len(network.names))
 
 
-def _from_source(settings: _Settings, folder: Path, routed: bool) -> tuple[Network, list[Path]]:
+def _from_source(settings: _Settings, find: Callable[[str], Source], options: Options) -> Network:
     given = [key for key in SOURCES if getattr(settings, key) is not None]
     if len(given) != 1:
         raise InputError(
             f"needs exactly one of grid, file or topohub, but has {' and '.join(given) or 'none'}", "network"
         )
-    options = _options(settings, routed)
     if settings.grid is not None:
-        return _grid(settings), []
+        return _grid(settings)
     if (name := settings.topohub) is not None:
-        return remembered(
-            (name, options), lambda: _finish(node_link.read_topohub(name, options), options), 1_000_000
-        ), []
+        return remembered((name, options), lambda: _finish(node_link.read_topohub(name, options), options), 1_000_000)
     if isinstance(settings.file, list):
         with located(place="network.file"):
-            return _finish(from_rows(settings.file, bool(options.directed)), options), []
-    if not isinstance(settings.file, str | Path):
+            return _finish(from_rows(settings.file, bool(options.directed)), options)
+    if not isinstance(settings.file, str | Path | Source):
         raise InputError(f"should be a file name, not {settings.file!r:.60}", "network.file")
     with located(place="network.file"):
-        source = Source.named(str(settings.file), folder)
-    return source.parsed(lambda data: _finish(_read(data, source, options), options), options), [source.path]
+        source = settings.file if isinstance(settings.file, Source) else find(str(settings.file))
+    if settings.sheet is not None:
+        source = Source(source.path, tuple(str(settings.sheet).split("#")))
+    return source.parsed(lambda data: _finish(_read(data, source, options), options), options)
 
 
 def _options(settings: _Settings, routed: bool) -> Options:

@@ -26,6 +26,8 @@ def parse_setting(flag: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in flag.partition("="))
     if not (key and equals and text):
         raise InputError(f"should be KEY=VALUE, such as queue.delay=0.2, not {flag!r:.60}", "--set")
+    if key == "title" and text and text[0] not in "\"'":
+        return key, text
     try:
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
@@ -87,6 +89,8 @@ def _with(holder: Any, path: list[str], value: Any, key: str) -> Any:
         )
     if (cell := re.fullmatch(r"r(\d+)c(\d+)", path[0])) and holder and isinstance(holder[0], list):
         path = [*cell.groups(), *path[1:]]
+    if path[0] == str(len(holder) + 1) and all(isinstance(item, Mapping) for item in holder):
+        holder = [*holder, {}]  # a list of tables may grow by one
     item = _item(holder, path[0], key)
     changed_item = _with(holder[item], path[1:], value, key)
     return [*holder[:item], *([] if changed_item is None else [changed_item]), *holder[item + 1 :]]

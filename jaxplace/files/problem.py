@@ -3,22 +3,27 @@
 import copy
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxplace.errors import InputError, listing, located, suggest
+from jaxplace.files.data_files import advice_as_flags, as_flags, model_in, problem_document, source_of
 from jaxplace.files.json import plain
-from jaxplace.files.networks import read_network
-from jaxplace.files.node_tables import read_for_key
+from jaxplace.files.named_files import NamedFiles, words_in
+from jaxplace.files.networks import network_from
 from jaxplace.files.overrides import apply_overrides, split_key
-from jaxplace.files.sources import Source
-from jaxplace.files.text import decode
-from jaxplace.files.toml import parse_toml
+from jaxplace.files.sources import Source, remembered
 from jaxplace.files.versions import check_format
 from jaxplace.models import MODELS, find_model
 from jaxplace.models.problem import Problem
 from jaxplace.network.network import Network
+from jaxplace.network.notes import bears_on
 from jaxplace.schema import NodeValues, Table, validate
 
 FORMAT = 1
@@ -34,21 +39,33 @@ class _Nodes(Table):
 
 
 def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Problem:
-    """Reads a problem file. `overrides` change keys by their dotted names, as in `{"queue.delay": 0.2}`."""
+    """Reads a problem file. `overrides` change keys by their dotted names, as in `{"queue.delay": 0.2}`.
+
+    A data file, such as a table of latencies, may stand in its place. The overrides then say all the rest.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a problem file, not {type(path).__name__}")
     if not isinstance(overrides, Mapping | None):
         raise InputError(f"should map dotted keys to values, not {overrides!r:.60}", "overrides")
-    overrides = dict(overrides or {})
+    overrides = {key: os.fspath(each) if isinstance(each, Path) else each for key, each in (overrides or {}).items()}
+    source = source_of(path)
     with located(os.fspath(path)):
-        document = Source(Path(path)).parsed(lambda data: _parse(data, path), "problem")
-        if overrides.get("model", document.get("model")) != document.get("model"):
+        document = problem_document(source)
+        files = NamedFiles(source.path.parent, words_in(list(overrides.values())), typed_first=document is None)
+        if source.picks and document is not None:
+            raise InputError(f"#{source.picks[0]} picks nothing in a problem file")
+        if source.picks:
+            overrides = {"network.sheet": "#".join(source.picks), **overrides}
+        if document is None:
+            document = {"model": model_in(overrides), "network": {"file": Source(source.path)}}
+        elif overrides.get("model", document.get("model")) != document.get("model"):
             document = {key: value for key, value in document.items() if key != document.get("model")}
-        problem = from_document(apply_overrides(document, overrides), Path(path).parent)
+        with advice_as_flags() if files.typed_first else nullcontext():
+            problem = _build(apply_overrides(document, overrides), files)
     if _starts_demand(document, overrides):
         warnings.warn(f"{path} gives no nodes.demand, so only the nodes that are overridden have any", stacklevel=2)
-    problem.origin_file = {"file": os.path.abspath(path), "overrides": plain(overrides)}
-    problem.input_files.insert(0, Path(path))
+    problem.origin_file = {"file": os.path.abspath(source.path), "overrides": files.pinned(plain(overrides))}
+    problem.input_files = list(dict.fromkeys([source.path, *problem.input_files]))
     return problem
 
 
@@ -58,47 +75,55 @@ def _starts_demand(document: Mapping[str, Any], overrides: Mapping[str, Any]) ->
     return min(depths, default=0) > 2 and "demand" not in document.get("nodes", {})
 
 
-def _parse(data: bytes, path: str | Path) -> dict[str, Any]:
-    try:
-        return parse_toml(decode(data)[0], path)
-    except InputError:
-        if Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx", ".gml", ".graphml", ".xml", ".tsp", ".json"):
-            raise InputError(
-                "this is not a problem file; those are TOML, and name their data under [network]"
-            ) from None
-        raise
-
-
 def from_document(document: Mapping[str, Any], folder: str | Path | None = None) -> Problem:
     """The problem that a file's content describes. Paths in it are relative to `folder`."""
-    folder = Path(folder or "")
+    return _build(document, NamedFiles(Path(folder or "")))
+
+
+def _build(document: Mapping[str, Any], files: NamedFiles) -> Problem:
     kind = _model_of(document)
-    network, files = read_network(document["network"], folder, routed=find_model(kind.model).routed)
-    fetched: dict[tuple[str, str], Any] = {}
-
-    def read(name: str, key: str) -> Any:
-        source = Source.named(name, folder)
-        files.append(source.path)
-        fetched[key, name] = read_for_key(source, key, network)
-        return fetched[key, name]
-
-    nodes = validate(_Nodes, document.get("nodes", {}), "nodes", read)
-    settings = document.get(kind.model, {})
+    given, settings = document.get("nodes", {}), document.get(kind.model, {})
+    routed = find_model(kind.model).routed
+    network = network_from(document["network"], files.source, routed=routed, has_demand="demand" in given)
+    read = partial(files.read_values, network=network)
+    nodes = validate(_Nodes, given, "nodes", read)
     validate(kind.Settings, settings, kind.model, read)
-    problem = kind(
-        network,
-        demand=nodes.demand,
-        cost=nodes.cost,
-        candidates=_names(nodes.candidates, network, "nodes.candidates"),
-        required=_names(nodes.required, network, "nodes.required") or (),
-        existing=_names(nodes.existing, network, "nodes.existing"),
-        rules=nodes.rules,
-        title=document.get("title"),
-        **_with_files(settings, fetched),
-    )
+    arguments = {
+        "demand": nodes.demand,
+        "cost": nodes.cost,
+        "candidates": files.names(nodes.candidates, "nodes.candidates", network),
+        "required": files.names(nodes.required, "nodes.required", network) or (),
+        "existing": files.names(nodes.existing, "nodes.existing", network),
+        "rules": files.rules(nodes.rules, network),
+        **files.with_values(settings),
+    }
+    unset = {key for key in ("demand", "cost", *kind.Settings.model_fields) if arguments.get(key) is None}
+    notes = [note for note in network.notes if bears_on(note, unset)]
+    notes += [note for table in files.values.values() for note in getattr(table, "notes", ())]
+    notes = [as_flags(note) for note in notes] if files.typed_first else notes
+    network = _for_problem(network, tuple(dict.fromkeys(notes)), arguments)
+    problem = kind(network, title=document.get("title"), **arguments)
     problem.solver = copy.deepcopy(dict(document.get("solver", {})))
-    problem.input_files = files
+    problem.input_files = files.paths
     return problem
+
+
+def _for_problem(network: Network, notes: tuple[str, ...], arguments: Mapping[str, Any]) -> Network:
+    """With these notes, and with any waypoints that the problem names as clients and sites after all."""
+    named: tuple[int, ...] = ()
+    if network.waypoints:
+        words = words_in(list(arguments.values()))
+        in_order = any(isinstance(each, list) and len(each) == len(network.names) for each in arguments.values())
+        named = tuple(node for node in network.waypoints if in_order or network.names[node] in words)
+    if notes == network.notes and not named:
+        return network
+
+    def make() -> Network:
+        clients, sites = (np.union1d(side, named) if named else side for side in (network.clients, network.sites))
+        return replace(network, clients=clients, sites=sites, notes=notes)
+
+    # A sweep's problems then share one network, as they do when nothing changes.
+    return remembered((network, notes, named), make, 0 if network.matrix is None else network.matrix.size)
 
 
 def _model_of(document: Mapping[str, Any]) -> type[Problem]:
@@ -130,23 +155,3 @@ def _why_unknown(key: str, kind: type[Problem] | None, tables: list[str]) -> str
     if key in homes:
         return f"unknown key; did you mean '{homes[key]}.{key}'?"
     return "unknown key" + suggest(str(key), ["model", "format", "title", *tables])
-
-
-def _names(given: Any, network: Network, place: str) -> list[Any] | None:
-    """A list of names. Text may hold several between commas, as `--set nodes.required=A,B` gives."""
-    if given is None:
-        return None
-    if isinstance(given, str):
-        return [given] if given in network.names else given.split(",")
-    if isinstance(given, Mapping | bool) or not isinstance(given, int | Iterable):
-        raise InputError(f"should be a list of node names, not {given!r:.60}", place)
-    return [given] if isinstance(given, int) else list(given)
-
-
-def _with_files(value: Any, fetched: dict[tuple[str, str], Any], key: str = "") -> Any:
-    """A copy of the settings with each file's content in place of its name."""
-    if isinstance(value, Mapping):
-        return {name: _with_files(inner, fetched, name) for name, inner in value.items()}
-    if isinstance(value, list):
-        return [_with_files(inner, fetched, key) for inner in value]
-    return fetched.get((key, value), value) if isinstance(value, str) else value

@@ -61,6 +61,15 @@ def load_result(path: str | Path) -> Result:
         return from_dict(parse_json(read_text(path)))
 
 
+def is_result(path: str | Path) -> bool:
+    """Whether a file holds a result, as against a problem or data."""
+    try:
+        content = parse_json(read_text(path)) if Path(path).is_file() else None
+    except InputError:
+        return False
+    return isinstance(content, dict) and content.keys() >= {"model", "sites"}
+
+
 def from_dict(content: Any) -> Result:
     """The inverse of `Result.to_dict`."""
     if not isinstance(content, dict) or not content.keys() & {"format", "model", "sites"}:

@@ -27,17 +27,24 @@ class Source:
     picks: tuple[str, ...] = ()
 
     @classmethod
+    def found(cls, name: str, folder: Path) -> "Source | None":
+        """The file that a name means, if it exists. One whose own name has a `#` or a backslash comes first."""
+        parts = name.split("#")
+        for count in range(len(parts), 0, -1):
+            head = "#".join(parts[:count])
+            for relative in (head, os.path.expanduser(head.replace("\\", "/"))):
+                if head and os.path.exists(folder / relative):
+                    return cls(folder / relative, tuple(parts[count:]))
+        return None
+
+    @classmethod
     def named(cls, name: str, folder: Path) -> "Source":
-        """From a name in a problem file. A file whose own name has a `#` or a backslash comes first."""
+        """From a name in a problem file."""
         if not name.strip():
             raise InputError("the file name is empty")
-        if os.path.exists(folder / name):
-            return cls(folder / name)
-        head, slash, last = name.replace("\\", "/").rpartition("/")
-        last, *picks = last.split("#")
-        relative = os.path.expanduser(head + slash + last)
-        if os.path.exists(folder / relative):
-            return cls(folder / relative, tuple(picks))
+        if source := cls.found(name, folder):
+            return source
+        relative = os.path.expanduser(name.partition("#")[0].replace("\\", "/"))
         if re.fullmatch(r"\s*-?[\d.,]+\s*", name):
             raise InputError(f"{name!r} is text, which here names a file; write a number with no quotes or commas")
         hint = (

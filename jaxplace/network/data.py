@@ -39,4 +39,5 @@ class NetworkData:
     site_count: int | None = None  # how many sites to open, if the source says
     notes: tuple[str, ...] = ()  # how quirks of the source were treated, for the user to see
     stated_unit: str | None = None  # of distances, where a key or the cells give one
+    waypoints: tuple[int, ...] = ()  # nodes that only carry traffic, unless a problem names them
     only_for_maps: bool = False  # whether the coordinates came from another table, and so measure nothing

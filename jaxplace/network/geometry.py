@@ -27,11 +27,12 @@ def arc_km(chord: np.ndarray) -> np.ndarray:
 
 
 def rounded(values: np.ndarray, rounding: str | None) -> np.ndarray:
+    if rounding in (None, "none"):
+        return values
+    values = without_noise(np.array(values, float))  # a whole number may have landed a hair to either side
     if rounding == "nearest":
         return np.floor(values + 0.5)  # halves go up, as in TSPLIB
-    if rounding == "floor":
-        return np.floor(values)
-    return np.ceil(values) if rounding == "ceil" else values
+    return np.floor(values) if rounding == "floor" else np.ceil(values)
 
 
 def without_noise(values: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ def settled(
     distance = fold(distance) if distance else None
     network = replace(network, distance=distance or network.distance, rounding=rounding or network.rounding)
     if network.links is None:
-        return _without_links(network, distance)
+        return _without_links(network, distance, routed)
     network = _without_loops(network, network.links)
     notes = [*network.notes, *_spelling_notes(network), *_parallel_notes(network), *_component_notes(network)]
     if distance is not None:
@@ -61,13 +61,13 @@ def _spelling_notes(network: NetworkData) -> list[str]:
     return [f"names that differ only in letter case are different nodes: {listing(twins, 3)}"] if twins else []
 
 
-def _without_links(network: NetworkData, chosen: str | None) -> NetworkData:
+def _without_links(network: NetworkData, chosen: str | None, routed: bool) -> NetworkData:
     allowed: tuple[str, ...]
     if network.matrix is not None:
         allowed, why = ("km", "ms"), "a table of distances is used as measured"
     elif network.geographic:
         allowed, why = ("km", "ms"), "places have no links, so their distance is km or ms"
-        network = replace(network, distance=chosen or "km")
+        network = replace(network, distance=chosen or ("ms" if routed else "km"))
     else:
         allowed, why = (), "points in a plane have their straight-line distance"
     if chosen is not None and chosen not in allowed:

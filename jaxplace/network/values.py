@@ -20,6 +20,14 @@ class FileTable(dict[str, float]):
 
     file: str
     places: dict[str, str]
+    notes: Sequence[str] = ()
+
+
+class FileNames(list[str]):
+    """Node names that remember where they were read."""
+
+    file: str
+    places: dict[str, str]
 
 
 class FileRows(list[Any]):
@@ -34,12 +42,20 @@ def positions(wanted: Iterable[Any], names: Sequence[str], place: str) -> np.nda
         raise InputError(f"should be a list of node names, not {wanted!r:.60}", place)
     known = names if isinstance(names, Names) else Names(names)
     index, found = known.position, []
+    if isinstance(wanted, list | tuple | np.ndarray) and _is_mask(wanted, len(names)):
+        cause = "this looks like a mask, with a 0 or a 1 for each node; list the names of the nodes instead"
+        raise _fault(cause, wanted, place)
     for given in (name for name, _ in _entries(wanted)) if isinstance(wanted, Mapping) else wanted:
         name = str(given) if str(given) in index else clean(given)
         if name not in index:
             raise _fault(known.why_not(name), wanted, place, name)
         found.append(index[name])
     return np.array(found, int)
+
+
+def _is_mask(wanted: Any, count: int) -> bool:
+    """Nodes may be named 0 and 1, but a list of names would not repeat them."""
+    return len(wanted) == count > 2 and {str(each) for each in wanted} <= {"0", "1", "0.0", "1.0", "True", "False"}
 
 
 def node_values(
@@ -153,6 +169,6 @@ def _shown(cell: Any) -> str:
 
 def _fault(cause: str, values: Any, place: str, name: str = "") -> InputError:
     """An error that points into the file that the values came from, if they came from one."""
-    if isinstance(values, FileTable) and name in values.places:
+    if isinstance(values, FileTable | FileNames) and name in values.places:
         place = f"{values.places[name]} ({place})"
-    return InputError(cause, place, values.file if isinstance(values, FileTable | FileRows) else None)
+    return InputError(cause, place, values.file if isinstance(values, FileTable | FileNames | FileRows) else None)

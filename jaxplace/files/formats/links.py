@@ -29,7 +29,13 @@ def read_links(sheet: Sheet, header: int, start: int, end: int, options: Options
     network = NetworkData(tuple(number), everyone, everyone, links=links, directed=bool(options.directed))
     headings = sheet.headings(header)[start], sheet.headings(header)[end]
     undecided = options.format is None and not options.routed
-    if options.format == "pairs" or (undecided and _are_pairs(links, headings, options)):
+    if (
+        options.format == "pairs"
+        or (
+            options.format is None and links.columns and headings[0].startswith("client") and options.distance != "hops"
+        )
+        or (undecided and _are_pairs(links, headings, options))
+    ):
         return _pairs(network, links, [sheet.place(row) for row in rows], options)
     check_size(len(number), len(rows))
     if undecided and len(links.columns) == 1 and headings != ("source", "target"):

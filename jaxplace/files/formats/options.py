@@ -10,3 +10,4 @@ class Options(NamedTuple):
     rounding: str | None = None
     routed: bool = False  # whether the model needs links, so that a table which could be links is links
     unit: str | None = None
+    has_demand: bool = False  # whether the problem gives its own, so that the file's does not matter

@@ -14,6 +14,7 @@ from jaxplace.files.formats.xml import parse_xml
 from jaxplace.network.build import from_records
 from jaxplace.network.data import NetworkData
 from jaxplace.network.geometry import in_degrees
+from jaxplace.network.notes import about
 from jaxplace.network.settle import only_links
 
 _COLUMNS = ("capacity", "capacity_cost", "routing_cost", "setup_cost")
@@ -72,13 +73,13 @@ def with_traffic(network: NetworkData, demands: Iterable[tuple[int, int, float]]
             rates[source, target] = rates.get((source, target), 0.0) + rate
     if not any(rates.values()):
         return network
-    note = "a node's default demand is the traffic that it sends"
+    notes = [about(("demand",), "a node's default demand is the traffic that it sends")]
     if not network.directed and not any((target, source) in rates for source, target in rates):
         rates |= {(target, source): rate for (source, target), rate in rates.items()}
-        note = f"traffic is listed once per pair, so each rate flows both ways; {note}"
+        notes.append(about(("traffic",), "traffic is listed once per pair, so each rate flows both ways"))
     traffic = tuple((source, target, rate) for (source, target), rate in sorted(rates.items()) if rate)
     demand = np.bincount([each[0] for each in traffic], [each[2] for each in traffic], len(network.names))
-    return replace(network, traffic=traffic, demand=demand, notes=(*network.notes, note))
+    return replace(network, traffic=traffic, demand=demand, notes=(*network.notes, *notes))
 
 
 def _listed_once(network: NetworkData) -> NetworkData:
