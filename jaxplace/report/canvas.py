@@ -2,32 +2,40 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 
 from jaxplace.report.wording import number, printable
 
-WIDTH = 10.0  # inches
+WIDTH, NARROW = 10.0, 4.9  # inches; a narrow figure is legible on a phone, and two stand side by side on a screen
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#d5dae0"
-BLUE, RED = "#2f6db5", "#c9372c"
+BLUE, RED, ORANGE = "#2f6db5", "#c9372c", "#e07b1a"
 # Tableau's ten without its grey, which stands for "no one site".
 PALETTE = ["#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#b07aa1", "#3fa7a3", "#d4ae1f", "#9c755f", "#ff8fb1"]
 FULLNESS = "plasma_r"
-TITLE: dict[str, Any] = {"color": INK, "fontsize": 12, "fontweight": "bold", "pad": 10}
+MOST_TIPS = 3000  # on one figure
 MOST_SHAPES = 3000  # more than this in one layer are stored as pixels, to keep an SVG small
 
 
-def new_axes(title: str, height: float = 3.6, x: str = "", y: str = "") -> tuple[Figure, Axes]:
-    figure = Figure((WIDTH, height), layout="constrained", facecolor="white")
+class Picture(Figure):
+    """A figure that also knows what a page shows when the pointer is over it."""
+
+    tips: Sequence[tuple[float, float, str]] = ()  # x and y in its first axes, and the text
+
+
+def new_axes(title: str, height: float = 3.6, x: str = "", y: str = "", width: float = WIDTH) -> tuple[Picture, Axes]:
+    figure = Picture((width, height), layout="constrained", facecolor="white")
     axes = figure.add_subplot()
-    axes.set_title(printable(title), loc="left", **TITLE)
-    axes.set_xlabel(printable(x), color=MUTED)
-    axes.set_ylabel(printable(y), color=MUTED)
+    figure.suptitle(printable(title), x=0.08 / width, ha="left", color=INK, fontsize=11, fontweight="bold")
+    axes.set_xlabel(printable(x), color=MUTED, fontsize=9)
+    axes.set_ylabel(printable(y), color=MUTED, fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_color(FAINT)
     axes.tick_params(color=FAINT, labelcolor=INK, labelsize=9)
@@ -37,14 +45,41 @@ def new_axes(title: str, height: float = 3.6, x: str = "", y: str = "") -> tuple
     return figure, axes
 
 
+def new_bars(title: str, names: Sequence[str], x: str) -> tuple[Picture, Axes]:
+    """A narrow chart with a row for each name, from the top down."""
+    figure, axes = new_axes(title, 1.2 + 0.23 * len(names), x, width=NARROW)
+    axes.set_yticks(range(len(names)), [short(name) for name in names], fontsize=8.5)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.locator_params(axis="x", nbins=4)
+    return figure, axes
+
+
+def label_bars(axes: Axes, ends: Any, texts: Sequence[str]) -> None:
+    """Writes a text after each row, and widens the axis until all fit."""
+    names = max(len(label.get_text()) for label in axes.get_yticklabels())
+    room = 72 * NARROW - 20 - 5 * names  # about, in points
+    limit = axes.dataLim.x1 if axes.has_data() else 0.0
+    for row, (end, text) in enumerate(zip(ends, texts, strict=True)):
+        label = axes.annotate(text, (end, row), (5, 0), textcoords="offset points", va="center", fontsize=8, color=INK)
+        label.set(in_layout=False, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.6})
+        limit = max(limit, end / max(1 - (8 + 4.7 * len(text)) / room, 0.25))
+    axes.set_xlim(0, 1.02 * limit or 1)
+
+
 def add_legend(figure: Figure, entries: dict[str, Any], columns: int = 6) -> None:
     """A legend under the plot, where it hides nothing."""
     labels = [printable(label) for label in entries]
     figure.legend(entries.values(), labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
+def marker(shape: str, face: str, edge: str | None = None, size: float = 6) -> Line2D:
+    """An entry of a legend."""
+    return Line2D([], [], marker=shape, linestyle="", color=face, markeredgecolor=edge or face, markersize=size)
+
+
 def add_scale(axes: Axes, coloured: Any, label: str) -> None:
-    axes.figure.colorbar(coloured, ax=axes, label=label, shrink=0.7, pad=0.015, fraction=0.03)
+    axes.figure.colorbar(coloured, ax=axes, label=printable(label), shrink=0.7, pad=0.015, fraction=0.03)
 
 
 def short(name: str, most: int = 28) -> str:

@@ -1,53 +1,84 @@
-"""The HTML page: one file with no script and no outside resource. Every value is escaped where it is written."""
+"""The pages of a result, a comparison and a sweep. Each leads with the answer, and ends with how it was found."""
 
-import base64
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from html import escape
-from importlib import resources
+from collections.abc import Mapping
 from pathlib import PurePath
-from typing import Any
 
 from matplotlib.figure import Figure
 
-from jaxplace.report.canvas import render
-from jaxplace.report.facts import SweepLike, combinations, detail_tables, result_facts
+from jaxplace.errors import listing
+from jaxplace.report import markup
+from jaxplace.report.comparison import Comparison, change_facts, client_table, figure_table, questions, site_table
+from jaxplace.report.facts import (
+    SweepLike,
+    combinations,
+    detail_tables,
+    leading_facts,
+    other_facts,
+    solver_facts,
+    standing,
+)
 from jaxplace.report.placed import Placed
-from jaxplace.report.wording import cell, counted, heading, numeric_columns, tabulate
-from jaxplace.version import VERSION
+from jaxplace.report.wording import counted
 
-MOST_ROWS = 5000
-MOST_WARNINGS = 10
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+MOST_NAMED = 30
 
 
-def compose(subject: Placed | SweepLike, figures: Mapping[str, Figure]) -> str:
-    return _result_page(subject, figures) if isinstance(subject, Placed) else _sweep_page(subject, figures)
+def compose(subject: Placed | Comparison | SweepLike, figures: Mapping[str, Figure]) -> str:
+    if isinstance(subject, Placed):
+        return _result_page(subject, figures)
+    return _comparison_page(subject, figures) if isinstance(subject, Comparison) else _sweep_page(subject, figures)
 
 
 def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
-    result, problem = placed.result, placed.problem
-    facts = result_facts(result)
-    model, solver, time, reason = map(facts.pop, ("model", "solver", "time", "reason"))
-    stopped = f": {reason}" if reason and result.feasible else ""
-    tables = {"Sites": placed.check.sites, **detail_tables(result)}
+    result, reading = placed.result, placed.reading
+    if placed.check.sites or result.feasible:
+        names = "" if placed.problem.network.grid else listing(result.sites, MOST_NAMED)
+        answer = [markup.paragraph(names, "answer"), markup.facts(leading_facts(reading))]
+        answer.append("" if placed.warnings else markup.paragraph(f"Status: {standing(result)}.", "status"))
+    else:
+        verdict = "No plan meets the rules." if result.status == "infeasible" else "No feasible plan was found."
+        answer = [markup.notice(verdict, [result.reason])]
+    clients = reading.in_words(reading.worst_served(markup.MOST_ROWS))
     repeat = {
-        "overrides": (result.problem or {}).get("overrides"),
-        "solver settings": {key: value for key, value in result.settings.items() if value is not None},
+        "problem file": placed.problem.file and PurePath(placed.problem.file).name,
+        "overrides": (result.problem or {}).get("overrides") or None,
+        "solver settings": {key: value for key, value in result.settings.items() if value is not None} or None,
         "time limit": result.time_limit,
-        "versions": result.versions,
+        "versions": result.versions or None,
     }
-    return _page(
-        PurePath(problem.file).name if problem.file else f"A {problem.model} problem",
-        f"<p>{_text(f'The {model} model, by {solver}, in {time}{stopped}.')}</p>",
-        _notice("This result does not hold for the problem as it is now.", placed.warnings),
-        _facts(facts),
-        "" if placed.check.sites or result.feasible else _notice("There is no feasible answer to show.", [reason]),
-        _notice("Notes on the network", problem.network.notes, "note"),
-        *map(_image, figures.values()),
-        *(_table(title, records) for title, records in tables.items()),
-        "<h2>To repeat the run</h2>",
-        *(f"<p><b>{label}</b> {_text(value)}</p>" for label, value in repeat.items() if value),
+    return markup.page(
+        reading.title,
+        markup.paragraph(reading.question, "question"),
+        markup.notice("This result does not hold for the problem as it is now.", placed.warnings),
+        *answer,
+        markup.gallery(figure for name, figure in figures.items() if name != "convergence"),
+        markup.table("Sites", reading.sites()),
+        markup.table("If one site is lost", reading.loss_table()),
+        *(markup.table(title, records) for title, records in detail_tables(reading, result).items()),
+        markup.table("Clients, the worst served first", clients, int((reading.loads > 0).sum())),
+        markup.notice("How the input was read", placed.problem.network.notes, "note"),
+        "<h2>Details</h2>",
+        markup.facts(other_facts(reading, result.details) | solver_facts(result) | repeat, "list"),
+        markup.gallery(figure for name, figure in figures.items() if name == "convergence"),
+    )
+
+
+def _comparison_page(comparison: Comparison, figures: Mapping[str, Figure]) -> str:
+    changed, half = comparison.gains + comparison.losses[::-1], markup.MOST_ROWS // 2
+    shown = changed if len(changed) <= 2 * half else changed[:half] + changed[-half:]
+    title = "Clients, from the greatest gain to the greatest loss" + f": {2 * half:,} of {len(changed):,}" * (
+        shown is not changed
+    )
+    return markup.page(
+        f"{comparison.after.title}: before and after",
+        *(markup.paragraph(question, "question") for question in questions(comparison)),
+        markup.facts(change_facts(comparison), "list large"),
+        markup.table("", figure_table(comparison)),
+        markup.notice("Bear in mind", comparison.warnings, "note"),
+        markup.gallery(figures.values()),
+        markup.table("Sites", site_table(comparison)),
+        markup.table(title, client_table(comparison, shown)),
     )
 
 
@@ -57,60 +88,13 @@ def _sweep_page(sweep: SweepLike, figures: Mapping[str, Figure]) -> str:
     statuses = dict(Counter(row["status"] for row in rows).most_common())
     failures = [f"run {row['run']}: {row['reason']}" for row in rows if row["status"] == "failed"]
     unfinished = [f"{len(rows):,} of {counted(sweep.total, 'run')} have ended."] * (len(rows) < sweep.total)
-    return _page(
-        f"Sweep {sweep.folder.resolve().name}",
-        _notice("This sweep is unfinished.", unfinished),
-        _facts({"runs": len(rows), "seeds": len({row["seed"] for row in rows}), **statuses, "best objective": best}),
-        _notice(f"{counted(len(failures), 'run')} failed.", failures),
-        *map(_image, figures.values()),
-        _table("Objective over the seeds", combinations(sweep)),
-        _table("Runs", rows),
+    counts = {"runs": len(rows), "seeds": len({row["seed"] for row in rows}), **statuses}
+    return markup.page(
+        f"Sweep {sweep.folder.resolve().name}" if sweep.folder else "Sweep",
+        markup.notice("This sweep is unfinished.", unfinished),
+        markup.facts(counts | {"best objective": best}),
+        markup.notice(f"{counted(len(failures), 'run')} failed.", failures),
+        markup.gallery(figures.values()),
+        markup.table("Objective over the seeds", combinations(sweep)),
+        markup.table("Runs", rows),
     )
-
-
-def _page(title: str, *parts: str) -> str:
-    style = resources.files("jaxplace.report").joinpath("page.css").read_text("utf-8")
-    head = [
-        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
-        f"<title>{_text(title)}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{_text(title)}</h1>",
-    ]
-    return "\n".join([*head, *filter(None, parts), f"<footer>jaxplace {VERSION}</footer>\n</body>\n</html>\n"])
-
-
-def _text(value: Any) -> str:
-    return escape(cell(value))
-
-
-def _facts(facts: Mapping[str, Any]) -> str:
-    shown = {label: value for label, value in facts.items() if value is not None}
-    return "<dl>" + "".join(f"<div><dt>{_text(heading(k))}<dd>{_text(v)}</div>" for k, v in shown.items()) + "</dl>"
-
-
-def _notice(title: str, lines: Iterable[str], kind: str = "warning") -> str:
-    items = list(lines)
-    if len(items) > MOST_WARNINGS:
-        items[MOST_WARNINGS:] = [f"and {len(items) - MOST_WARNINGS:,} more"]
-    listed = "".join(f"<li>{_text(item)}" for item in items if item)
-    return f'<aside class="{kind}"><b>{_text(title)}</b><ul>{listed}</ul></aside>' if items else ""
-
-
-def _image(figure: Figure) -> str:
-    data = base64.b64encode(render(figure, "svg")).decode()
-    return f'<img alt="{_text(figure.axes[0].get_title("left"))}" src="data:image/svg+xml;base64,{data}">'
-
-
-def _table(title: str, records: Sequence[Mapping[str, Any]]) -> str:
-    if not records:
-        return ""
-    columns, rows = tabulate(records[:MOST_ROWS])
-    classes = [' class="n"' if right else "" for right in numeric_columns(rows, len(columns))]
-
-    def line(tag: str, values: Sequence[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}{kind}>{_text(value)}" for kind, value in zip(classes, values, strict=True))
-
-    count = f"the first {MOST_ROWS:,} of " * (len(records) > MOST_ROWS) + counted(len(records), "row")
-    body = "\n".join(line("td", row) for row in rows)
-    table = f"<table><thead>{line('th', columns)}<tbody>\n{body}\n</table>"
-    return f'<h2>{_text(title)} <small>{count}</small></h2>\n<div class="table" tabindex="0">{table}</div>'

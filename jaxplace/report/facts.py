@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from jaxplace.models import find_model
-from jaxplace.models.result import Result
-
-Row = dict[str, Any]
+from jaxplace.models.problem import Problem
+from jaxplace.models.result import Check, Result
+from jaxplace.report.reading import Reading, Row
 
 
 class SweepLike(Protocol):
     """What a report reads of a sweep, whose own package stands above this one."""
 
     @property
-    def folder(self) -> Path: ...
+    def folder(self) -> Path | None: ...
     @property
     def varied(self) -> list[str]: ...
     @property
@@ -25,31 +25,46 @@ class SweepLike(Protocol):
     def results(self) -> list[Result]: ...
 
 
-def result_facts(result: Result) -> dict[str, Any]:
-    """The headline figures, by label."""
+def answer_facts(problem: Problem, check: Check) -> dict[str, str]:
+    """What a checked answer comes to, by label, with units."""
+    return leading_facts(Reading(problem, check))
+
+
+def leading_facts(reading: Reading) -> dict[str, str]:
+    return {label: str(amount) for label, amount in reading.figures.items() if amount.value is not None}
+
+
+def standing(result: Result) -> str:
+    """The status, and what it means."""
+    if result.status == "feasible" and result.gap is not None:
+        return f"feasible; no plan is more than {max(result.gap, 0.0001):.2%} better"
+    meanings = {"optimal": "no plan is better", "feasible": "a better plan may exist"}
+    return f"{result.status}; {meanings[result.status]}" if result.feasible else result.status
+
+
+def other_facts(reading: Reading, details: Mapping[str, Any]) -> dict[str, str]:
+    """A model's keys that hold a single value, but for those that lead."""
+    single = {key: value for key, value in details.items() if not isinstance(value, list | tuple | dict | None)}
+    facts = {reading.label(key): str(reading.amount(key, value)) for key, value in single.items()}
+    return {label: text for label, text in facts.items() if label not in reading.figures}
+
+
+def solver_facts(result: Result) -> dict[str, Any]:
     return {
         "model": result.model,
-        "solver": f"{result.solver}, seed {result.seed}",
-        "status": result.status,
         "objective": result.objective,
         "lower bound": result.lower_bound,
         "gap": None if result.gap is None else f"{result.gap:.2%}",
-        "sites": len(result.sites) if result.feasible else None,
-        **figures_of(result.details),
+        "solver": f"{result.solver}, seed {result.seed}",
         "time": f"{result.seconds:.2f} s on {result.device}",
-        "reason": result.reason,
+        "reason": result.reason if result.feasible else None,
     }
 
 
-def figures_of(details: Mapping[str, Any]) -> dict[str, Any]:
-    """A model's keys that hold a single value."""
-    return {key: value for key, value in details.items() if not isinstance(value, list | tuple | dict)}
-
-
-def detail_tables(result: Result) -> dict[str, list[Row]]:
+def detail_tables(reading: Reading, result: Result) -> dict[str, list[Row]]:
     """A model's keys that read as tables, by title."""
-    tables = {title: rows_of(result, key) for key, title in find_model(result.model).view.tables.items()}
-    return {title: rows for title, rows in tables.items() if rows}
+    tables = {title: rows_of(result, key) for key, title in reading.view.tables.items()}
+    return {reading.worded(title): reading.in_words(rows) for title, rows in tables.items() if rows}
 
 
 def rows_of(result: Result, key: str) -> list[Row]:

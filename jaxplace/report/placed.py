@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from jaxplace.errors import InputError
 from jaxplace.files.problem import load
-from jaxplace.models import dispatch, find_model
-from jaxplace.models.contract import View
+from jaxplace.models import dispatch
 from jaxplace.models.problem import Problem
 from jaxplace.models.result import Check, Result
-from jaxplace.report.facts import SweepLike
+from jaxplace.report.reading import Reading
 from jaxplace.report.wording import counted, number
 
 
@@ -22,9 +21,9 @@ class Placed:
     check: Check  # without sites if the result has no answer
     warnings: list[str] = field(default_factory=list)  # how the result and the problem disagree
 
-    @property
-    def view(self) -> View[Any]:
-        return find_model(self.problem.model).view
+    @cached_property
+    def reading(self) -> Reading:
+        return Reading(self.problem, self.check)
 
     @property
     def title(self) -> str:
@@ -33,14 +32,6 @@ class Placed:
             return "Demand"
         origin = " and the origin" * any(row.get("origin") for row in self.check.sites)
         return f"Service areas of {counted(len(self.result.sites), 'site')}{origin}"
-
-
-def prepare(subject: Result | SweepLike, problem: Problem | None) -> Placed | SweepLike:
-    if isinstance(subject, Result):
-        return examine(subject, problem)
-    if not hasattr(subject, "varied"):
-        raise InputError(f"expected a result or a sweep first, not {type(subject).__name__}")
-    return subject
 
 
 def examine(result: Result, problem: Problem | None = None) -> Placed:

@@ -8,6 +8,8 @@ from typing import Any
 
 from jaxplace.network.names import counted as counted
 
+DIGITS = 4  # significant digits of a distance or a load
+
 # Control codes, line separators, lone surrogates, and the marks that reorder the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -31,6 +33,18 @@ def number(value: float, digits: int = 6) -> str:
     if math.isfinite(value) and 10 ** (digits - 1) <= abs(value) < 1e15:
         return f"{value:,.0f}"
     return f"{value + 0.0:,.{digits}g}"
+
+
+def rounded(value: Any) -> Any:
+    """A float cut to the digits that `number` shows of a distance; anything else as it is."""
+    return float(number(value, DIGITS).replace(",", "")) if isinstance(value, float) else value
+
+
+def percent(share: float) -> str:
+    """A share that reads as none or all only if it is."""
+    if 0 < share < 0.0005 or 0.9995 <= share < 1 - 1e-12:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{100 * share:.1f}".removesuffix(".0") + "%"
 
 
 def cell(value: Any) -> str:

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from jaxplace.models.result import Result
 from jaxplace.report.canvas import FAINT, PALETTE, RED, add_legend, new_axes, short
-from jaxplace.report.charts import frame_ends
+from jaxplace.report.charts.convergence import frame_ends
 from jaxplace.report.facts import SweepLike, grouped
 from jaxplace.report.wording import cell
 

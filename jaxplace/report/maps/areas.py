@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from scipy.spatial import KDTree
 
-from jaxplace.report import layout
 from jaxplace.report.canvas import PALETTE
-from jaxplace.report.placed import Placed
+from jaxplace.report.reading import Reading
 
 NOBODY, SHARED = -1, -2
 
@@ -16,7 +15,7 @@ NOBODY, SHARED = -1, -2
 @dataclass(frozen=True)
 class Areas:
     nodes: dict[str, int]  # by name
-    points: np.ndarray  # float [node, 2]
+    points: np.ndarray  # float [node, 2], NaN for a node that is not drawn
     sites: np.ndarray  # int [open site], node numbers
     pairs: np.ndarray  # int [pair, 2], each client and a site that serves it
     demand: np.ndarray  # float [node]
@@ -24,20 +23,19 @@ class Areas:
     colours: np.ndarray  # float [node, 3], set for the open sites
 
     @classmethod
-    def of(cls, placed: Placed) -> "Areas":
-        network, check = placed.problem.network, placed.check
+    def of(cls, reading: Reading, points: np.ndarray) -> "Areas":
+        network, check = reading.problem.network, reading.check
         nodes = {name: node for node, name in enumerate(network.names)}
-        points = layout.positions(network)
         sites = np.array(list(dict.fromkeys(nodes[row["site"]] for row in check.sites)), int)
         ends = np.array([(nodes[each.client], nodes[each.site]) for each in check.assignments], int).reshape(-1, 2)
         pairs = np.unique(ends, axis=0)
         demand = np.zeros(len(nodes))
-        demand[network.clients] = placed.view.demand(placed.problem, check)
+        demand[network.clients] = reading.view.demand(reading.problem, check)
         owner = np.full(len(nodes), NOBODY)
         owner[pairs[:, 0]] = pairs[:, 1]
         owner[np.bincount(pairs[:, 0], minlength=len(nodes)) > 1] = SHARED
         colours = np.zeros((len(nodes), 3))
-        colours[sites] = np.array([to_rgb(colour) for colour in PALETTE])[_contrasting(points[sites])]
+        colours[sites] = np.array([to_rgb(colour) for colour in PALETTE])[_contrasting(np.nan_to_num(points[sites]))]
         return cls(nodes, points, sites, pairs, demand, owner, colours)
 
     def tints(self, strength: float, shared: str, nobody: str) -> np.ndarray:

@@ -8,8 +8,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from jaxplace.report.areas import NOBODY, SHARED, Areas
-from jaxplace.report.canvas import FULLNESS, INK, MOST_SHAPES, MUTED, TITLE, WIDTH, add_legend, add_scale, new_axes
+from jaxplace.report.canvas import FULLNESS, INK, MOST_SHAPES, MUTED, WIDTH, add_legend, add_scale, marker, new_axes
+from jaxplace.report.maps import layout
+from jaxplace.report.maps.areas import NOBODY, SHARED, Areas
+from jaxplace.report.maps.tips import service_tips
 from jaxplace.report.placed import Placed
 from jaxplace.report.wording import counted, number
 
@@ -24,7 +26,7 @@ ROOM_FOR_NUMBERS, ROOM_FOR_LINES = 20, 5
 def grid_map(placed: Placed) -> Figure:
     assert placed.problem.network.grid is not None
     rows, columns = placed.problem.network.grid
-    areas = Areas.of(placed)
+    areas = Areas.of(placed.reading, layout.positions(placed.problem.network))
     side = min((WIDTH - 0.8) / columns, 9.0 / rows, 1.0)  # inches
     figure, axes = new_axes(placed.title, max(side * rows, 1.0) + 1.35, "column", "row")
     axes.spines[:].set_visible(False)
@@ -34,7 +36,7 @@ def grid_map(placed: Placed) -> Figure:
     room = 72 * side
     fullness = _fullness(placed, areas)
     if len(areas.sites) > MOST_AREAS and np.isfinite(fullness).any():
-        axes.set_title(f"{counted(len(areas.sites), 'site')}, by how full they are", loc="left", **TITLE)
+        figure.texts[0].set_text(f"{counted(len(areas.sites), 'site')}, by how full they are")
         image = axes.imshow(fullness.reshape(rows, columns), FULLNESS, extent=extent, interpolation="none")
         image.set_clim(0, 100)
         add_scale(axes, image, "load, % of capacity; white cells have no server")
@@ -52,6 +54,8 @@ def grid_map(placed: Placed) -> Figure:
         axes.hlines(np.arange(1.5, rows), 0.5, columns + 0.5, "white", linewidth=min(1.2, room / 20), zorder=1)
     if room >= ROOM_FOR_NUMBERS:
         _write_demands(axes, areas, room)
+    if room >= ROOM_FOR_LINES:
+        figure.tips = service_tips(placed.reading, areas)
     # A long, thin grid is stretched across until it can be seen.
     stretch = max(1.0, LEAST_INCHES / (side * rows)) / max(1.0, LEAST_INCHES / (side * columns))
     axes.set(xlim=extent[:2], ylim=extent[2:], aspect=stretch)
@@ -70,7 +74,7 @@ def _fullness(placed: Placed, areas: Areas) -> np.ndarray:
 def _draw_servers(figure: Figure, axes: Axes, areas: Areas, room: float) -> None:
     spokes = areas.points[areas.pairs]
     lengths = abs(spokes[:, 0] - spokes[:, 1]).sum(axis=1)
-    legend: dict[str, object] = {"server": Line2D([], [], marker="o", linestyle="", color=MUTED, markeredgecolor=INK)}
+    legend: dict[str, object] = {"server": marker("o", MUTED, INK)}
     if room >= ROOM_FOR_LINES and lengths.any() and np.quantile(lengths, 0.9) <= LONGEST_SPOKE:
         colours, many = areas.colours[areas.pairs[:, 1]], len(spokes) > MOST_SHAPES
         width = min(2.0, room / 16 + 0.2)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from jaxplace.report.areas import Areas
+from jaxplace.report.maps.areas import Areas
 from jaxplace.report.placed import Placed
 
 MOST_SEARCHED = 3000  # assignments; more are drawn as straight lines
@@ -13,7 +13,7 @@ MOST_SEARCHED = 3000  # assignments; more are drawn as straight lines
 def served_links(placed: Placed, areas: Areas) -> np.ndarray | None:
     """Int [hop, 3]: the two ends of each link in use, and a site that uses it. None if no routes are known."""
     problem = placed.problem
-    if (named := placed.view.paths(problem, placed.result, placed.check)) is not None:
+    if (named := placed.reading.view.paths(problem, placed.result, placed.check)) is not None:
         paths = [[areas.nodes[name] for name in path if name in areas.nodes] for path in named]
     elif problem.network.links is not None and len(areas.pairs) <= MOST_SEARCHED:
         paths = _shortest(placed, areas)

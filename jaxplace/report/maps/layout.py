@@ -23,7 +23,7 @@ def positions(network: Network) -> np.ndarray:
         rows, columns = np.divmod(np.arange(len(network.names)), network.grid[1])
         return np.stack([columns + 1.0, rows + 1.0], axis=1)
     if is_located(network):
-        return _fill_gaps(network, np.array(network.coordinates, float))
+        return fill_gaps(network, np.array(network.coordinates, float))
     return _from_table(network) if network.links is None else _from_links(network)
 
 
@@ -83,7 +83,7 @@ def _from_table(network: Network) -> np.ndarray:
         nearest = np.argsort(network.distances(np.float32, sites=apart) / scale, axis=0, kind="stable")[:3]
         points[network.sites[apart]] = points[network.clients[nearest]].mean(axis=0)
         points[network.sites[apart]] += np.random.default_rng(0).normal(scale=0.02, size=(len(apart), 2))
-    return _fill_gaps(network, points)
+    return fill_gaps(network, points)
 
 
 def _scale_to_plane(distances: np.ndarray) -> np.ndarray:
@@ -97,7 +97,7 @@ def _scale_to_plane(distances: np.ndarray) -> np.ndarray:
     return points / (np.ptp(points) or 1.0)
 
 
-def _fill_gaps(network: Network, points: np.ndarray) -> np.ndarray:
+def fill_gaps(network: Network, points: np.ndarray) -> np.ndarray:
     """Puts each node without a position among its neighbours, or failing that in the middle."""
     known = np.isfinite(points).all(axis=1)
     if not known.all() and network.links is not None:

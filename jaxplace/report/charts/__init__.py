@@ -1,0 +1,1 @@
+"""Charts of a plan, of a search and of a sweep."""

@@ -1,0 +1,205 @@
+"""A check in its user's terms and units. Summaries, pages and comparisons all take their words from here."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxplace.models import find_model
+from jaxplace.models.contract import Terms, View
+from jaxplace.models.problem import Problem
+from jaxplace.models.result import Check
+from jaxplace.models.spread import distance_measures
+from jaxplace.report.wording import DIGITS, cell, heading, number, percent, rounded
+
+Row = dict[str, Any]
+
+TIMES = {"ns", "us", "µs", "μs", "ms", "s", "msec", "microseconds", "milliseconds", "seconds"}
+LEADING = ("mean_distance", "p95_distance", "max_distance")
+IF_LOST = "_if_lost"
+SHARE = "%"  # the unit of a share of the demand
+
+
+class Amount(NamedTuple):
+    value: Any
+    unit: str = ""
+
+    def __str__(self) -> str:
+        if not self.unit or self.value is None:
+            return cell(self.value)
+        return percent(self.value) if self.unit == SHARE else f"{number(self.value, DIGITS)} {self.unit}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    problem: Problem
+    check: Check
+
+    @property
+    def view(self) -> View[Any]:
+        return find_model(self.problem.model).view
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.view.terms(self.problem)
+
+    @cached_property
+    def unit(self) -> str:
+        """Of distances; empty if it is not known."""
+        return (self.problem.network.unit or "") if self.terms.unit is None else self.terms.unit
+
+    @property
+    def title(self) -> str:
+        problem = self.problem
+        return problem.title or (PurePath(problem.file).name if problem.file else f"A {problem.model} problem")
+
+    @property
+    def question(self) -> str:
+        aim, rules = self.worded(self.terms.aim), "; ".join(map(self.worded, self.terms.rules))
+        return aim[:1].upper() + aim[1:] + (f": {rules}." if rules else ".")
+
+    def worded(self, text: str) -> str:
+        """Distances that are times read as latencies."""
+        if self.unit.lower() in TIMES:
+            return text.replace("distance", "latency")
+        return text.replace("worst distance", "farthest distance")
+
+    def label(self, key: str) -> str:
+        """A key of a check in words."""
+        key = "max_distance" if key == "farthest" else key
+        return self.worded(heading(key).replace("max distance", "worst distance"))
+
+    def column(self, key: str) -> str:
+        """A label with its unit, for a column or an axis."""
+        return self.label(key) + (f" ({self.unit})" if self.unit and is_distance(key) else "")
+
+    def distance(self, value: float | None) -> str:
+        return "-" if value is None else f"{number(value, DIGITS)} {self.unit}".rstrip()
+
+    def amount(self, key: str, value: Any) -> Amount:
+        return Amount(value, self.unit if is_distance(key) and isinstance(value, int | float) else "")
+
+    def in_words(self, rows: list[Row]) -> list[Row]:
+        """Rows of a check with their columns in words, and distances and loads cut to the digits that matter."""
+        labels = {key: self.column(key) for row in rows for key in row}
+        cut = {key for key in labels if is_distance(key) or key in ("load", "demand", "utilisation")}
+        return [{labels[key]: rounded(value) if key in cut else value for key, value in row.items()} for row in rows]
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        """Float [assignment]."""
+        return np.array([each.distance for each in self.check.assignments], float)
+
+    @cached_property
+    def loads(self) -> np.ndarray:
+        """Float [assignment]."""
+        return np.array([each.load for each in self.check.assignments], float)
+
+    @cached_property
+    def unserved(self) -> dict[str, float]:
+        """The demand of each client that no site serves."""
+        if self.check.feasible:
+            return {}
+        served = {each.client for each in self.check.assignments}
+        demands = zip(self.problem.clients, self.view.demand(self.problem, self.check).tolist(), strict=True)
+        return {client: demand for client, demand in demands if demand and client not in served}
+
+    @property
+    def total(self) -> float:
+        """All demand, served or not."""
+        return float(self.loads.sum()) + sum(self.unserved.values())
+
+    @cached_property
+    def spread(self) -> dict[str, float | None]:
+        """The mean, percentiles and worst of the distances: the checker's own where it has them."""
+        found = distance_measures(self.distances, self.loads)
+        known = bool(self.loads.any()) and not self.unserved
+        return {key: self.check.measures.get(key, value if known else None) for key, value in found.items()}
+
+    def share_within(self, distance: float) -> float:
+        return float(self.loads[self.distances <= distance].sum()) / (self.total or 1.0)
+
+    @cached_property
+    def headline(self) -> dict[str, Any]:
+        """The model's own leading figures."""
+        return self.view.headline(self.problem, self.check) if self.check.sites else {}
+
+    @cached_property
+    def figures(self) -> dict[str, Amount]:
+        """What the answer comes to, by label."""
+        terms, objective = self.terms, self.check.objective
+        figures = {"sites": Amount(len(self.check.sites) - sum(bool(row.get("origin")) for row in self.check.sites))}
+        if terms.objective:
+            value = objective if math.isfinite(objective) else None
+            figures[self.worded(terms.objective)] = self.amount(terms.objective, value)
+        figures |= {self.label(key): self.amount(key, value) for key, value in self.headline.items()}
+        figures |= {self.label(key): self.amount(key, self.spread[key]) for key in LEADING}
+        if terms.within is not None and self.loads.any():
+            share = self.share_within(terms.within)
+            if terms.share is not None or share < 1:
+                figures[f"demand within {self.distance(terms.within)}"] = Amount(share, SHARE)
+        return figures
+
+    def sites(self, rows: list[Row] | None = None) -> list[Row]:
+        """The table of sites, or of some of its rows."""
+        rows = self.check.sites if rows is None else rows
+        return self.in_words([{key: row[key] for key in row if not key.endswith(IF_LOST)} for row in rows])
+
+    @cached_property
+    def losses(self) -> list[Row]:
+        """A row for each site whose loss the checker has tried, the gravest first. None is for clients cut off."""
+        rows = []
+        for row in self.check.sites:
+            lost = {key.removesuffix(IF_LOST): value for key, value in row.items() if key.endswith(IF_LOST)}
+            if lost and not row.get("origin"):
+                rows.append({"site": row["site"], **lost})
+        return sorted(rows, key=lambda row: -math.inf if row.get("mean_distance") is None else -row["mean_distance"])
+
+    def loss_table(self) -> list[Row]:
+        """Empty where every loss cuts clients off, as that of a lone site does."""
+        if all(row.get("mean_distance") is None for row in self.losses):
+            return []
+        rows = [self.with_objective_named(row) for row in self.losses]
+        cut_off = ["clients are cut off" * (row.get("mean_distance") is None) for row in self.losses]
+        return self.in_words([row | {"note": note} for row, note in zip(rows, cut_off, strict=True)])
+
+    def with_objective_named(self, row: Row) -> Row:
+        """A row whose `objective` has its own name, or is left out if it has none or another column has it."""
+        name = self.terms.objective
+        repeated = name is None or self.label(name) in map(self.label, row)
+        return {
+            name if key == "objective" and name else key: row[key] for key in row if key != "objective" or not repeated
+        }
+
+    def worst_served(self, most: int) -> list[Row]:
+        """The assignments of the greatest distance."""
+        order = np.lexsort((-self.loads, -self.distances))
+        picked = (self.check.assignments[index] for index in order[self.loads[order] > 0][:most])
+        return [
+            {"client": client, "site": site, "demand": load, "distance": distance}
+            for client, site, load, distance in picked
+        ]
+
+    @cached_property
+    def clients(self) -> dict[str, "Served"]:
+        """What each served client gets. One with several sites has their mean distance."""
+        found: dict[str, Served] = {}
+        for client, site, load, distance in self.check.assignments:
+            if load > 0:
+                sites, so_far, mean = found.get(client, ((), 0.0, 0.0))
+                mean += (distance - mean) * (load / (so_far + load))
+                found[client] = Served(sites if site in sites else (*sites, site), so_far + load, mean)
+        return found
+
+
+class Served(NamedTuple):
+    sites: tuple[str, ...]
+    demand: float
+    distance: float
+
+
+def is_distance(key: str) -> bool:
+    return "distance" in key or key == "farthest"
