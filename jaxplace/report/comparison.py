@@ -74,7 +74,7 @@ class Comparison:
 
     @cached_property
     def clients(self) -> list[Row]:
-        """A row for each client with demand in both, the greatest gain first. A distance is None if it is not served."""
+        """A row for each client with demand in both, the greatest gain first. One not served has no distance."""
         old, new = self.before.clients, self.after.clients
         demands = [
             {name: served.demand for name, served in plan.clients.items()} | plan.unserved

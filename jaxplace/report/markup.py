@@ -61,7 +61,8 @@ def gallery(figures: Iterable[Figure]) -> str:
 def _image(figure: Figure) -> str:
     data = base64.b64encode(render(figure, "svg")).decode()
     image = f'<img alt="{text(figure.get_suptitle())}" src="data:image/svg+xml;base64,{data}">'
-    return f'<figure class="{"wide" if figure.get_figwidth() > NARROW else "narrow"}"><div>{image}{_spots(figure)}</div></figure>'
+    kind = "wide" if figure.get_figwidth() > NARROW else "narrow"
+    return f'<figure class="{kind}"><div>{image}{_spots(figure)}</div></figure>'
 
 
 def _spots(figure: Figure) -> str:

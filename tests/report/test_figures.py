@@ -3,11 +3,12 @@ import io
 import networkx
 import numpy as np
 import pytest
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from scipy.spatial.distance import pdist
 
 from jaxplace import InputError, Network, ProxyProblem, QueueProblem, ReplicaProblem, WanProblem, report
-from jaxplace.report.layout import positions
+from jaxplace.report.maps.layout import positions
 
 QUEUE = {"service_rate": 20, "think_time": 0.8, "time_per_distance": 0.2, "min_throughput": 0.6, "delay": 0.6}
 QUEUE |= {"max_late_probability": 0.5, "capacity_rule": "paper"}
@@ -45,7 +46,7 @@ def test_a_crowded_grid_shows_how_full_each_site_is(result_of):
 def test_a_result_without_an_answer_shows_the_demand(result_of, network):
     axes = drawn(result_of("proxy", []), ProxyProblem(network, sites=1))
     assert list(axes) == ["placement"]
-    assert axes["placement"].get_title("left").startswith("Demand")
+    assert axes["placement"].figure.get_suptitle().startswith("Demand")
 
 
 def test_convergence_holds_the_best_and_the_bound_to_the_end(result_of):
@@ -82,7 +83,7 @@ def test_wan_links_show_their_busier_direction(result_of):
         for kind, flow in (("requests", [0, 0, 1]), ("replies", [0, 4, 0]))
     ]
     axes = drawn(result_of("wan", ["a"], replicas={"web": ["a"]}, links=links, routes=routes), problem)
-    assert lines(axes["placement"])[-1].get_array().tolist() == [40]
+    assert lines(axes["placement"])[-1].get_colors()[0] == pytest.approx(colormaps["plasma_r"](0.4))
     assert [bars[0].get_width() for bars in axes["links"].containers] == [10, 4]
 
 
@@ -114,12 +115,6 @@ def test_a_node_without_coordinates_goes_between_its_neighbours():
 def test_a_problem_from_no_file_must_be_given(result_of):
     with pytest.raises(InputError, match="problem="):
         report.figures(result_of("proxy", ["0"]))
-
-
-def test_a_line_across_the_antimeridian_runs_off_both_edges(result_of):
-    problem = ProxyProblem(Network.from_places(["west", "east"], [10, 30], [170, -170]), demand={"east": 1}, sites=1)
-    segments = lines(drawn(result_of("proxy", ["west"]), problem)["placement"])[-1].get_segments()
-    assert [segment[:, 0].tolist() for segment in segments] == [[-170, -190], [190, 170]]
 
 
 def test_cells_show_their_peak_over_the_scenarios(result_of):

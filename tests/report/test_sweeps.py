@@ -2,6 +2,7 @@ import itertools
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from jaxplace import report
@@ -44,9 +45,9 @@ def test_many_combinations_are_pooled_and_rates_get_a_logarithmic_axis(sweep_of)
         sweep_of({"rate": [0.001, 0.01, 0.1], "size": range(12)}, lambda rate, size, seed: size + 1)
     )
     axes = figures["objective-by-rate"].axes[0]
-    assert (axes.get_xscale(), "other keys" in axes.get_title("left")) == ("log", True)
+    assert (axes.get_xscale(), "other keys" in axes.figure.get_suptitle()) == ("log", True)
     assert figures["objective-by-size"].axes[0].get_xscale() == "linear"
-    assert "9 of 12 values" in figures["convergence-by-size"].axes[0].get_title("left")
+    assert "9 of 12 values" in figures["convergence-by-size"].get_suptitle()
 
 
 def test_seeds_alone_still_give_a_figure(sweep_of):
@@ -60,3 +61,21 @@ def test_the_page_tells_of_failed_and_missing_runs(sweep_of):
     assert all(text in page for text in ("3 runs failed", "6 of 7 runs have ended", "0 of 3", "&lt;i&gt;"))
     assert "<i>" not in page
     assert "<img" not in report.page(sweep_of({"a": [1, 2]}, lambda value, seed: None))
+
+
+def test_samples_in_memory_are_drawn_run_by_run(sweep_of):
+    sweep = sweep_of({"rate": range(20)}, lambda rate, seed: rate + seed + 1)
+    random = np.random.default_rng(0)
+    rates, sizes = 10 ** random.uniform(-4, -1, 20), random.uniform(10, 200, 20)
+    for row in sweep.rows:
+        point = row["rate"]
+        row |= {"rate": float(rates[point]), "size": float(sizes[point]) if point else None, "mean_distance": point}
+    sweep.folder, sweep.varied = None, ["rate", "size"]
+    figures = report.figures(sweep)
+    assert list(figures)[2:] == ["mean-distance-by-rate", "mean-distance-by-size", "convergence"]
+    by_rate, by_size = (figures[f"objective-by-{key}"].axes[0] for key in sweep.varied)
+    assert (by_rate.get_xscale(), by_size.get_xscale(), by_rate.lines[0].get_linestyle()) == ("log", "linear", "None")
+    assert sorted(by_rate.lines[0].get_xydata().tolist()) == sorted(
+        [row["rate"], row["objective"]] for row in sweep.rows
+    )
+    assert len(by_size.lines[0].get_xdata()) == 57

@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from jaxplace.models.result import Result
-from jaxplace.report.canvas import FAINT, PALETTE, RED, add_legend, new_axes, short
+from jaxplace.report.canvas import FAINT, MOST_SHAPES, PALETTE, RED, add_legend, new_axes, short
 from jaxplace.report.charts.convergence import frame_ends
 from jaxplace.report.facts import SweepLike, grouped
-from jaxplace.report.wording import cell
+from jaxplace.report.wording import cell, heading
 
 TICK_ROOM = 0.05  # of an axis, for one label
 SAMPLES = 300
@@ -25,46 +25,69 @@ def sweep_figures(sweep: SweepLike) -> dict[str, Figure]:
     if all(row["objective"] is None for row in rows):
         return {}
     keys = [key for key in sweep.varied if len(grouped(rows, [key])) > 1]
-    figures = {f"objective-by-{_slug(key, keys)}": _against(rows, key, keys) for key in keys or ["seed"]}
+    scattered = [key for key in keys if _is_scattered(rows, key, keys)]
+    regular = [key for key in keys if key not in scattered]
+    measures = ["objective"] + ["mean_distance"] * (len({row.get("mean_distance") for row in rows} - {None}) > 1)
+    figures = {
+        f"{measure.replace('_', '-')}-by-{_slug(key, keys)}": _against(rows, key, regular, measure, bool(scattered))
+        for measure in measures
+        for key in keys or ["seed"]
+    }
     runs = [row | {"result": result} for row, result in zip(rows, sweep.results, strict=True) if result.history]
     runs = [run for run in runs if run["objective"] is not None]
     if runs and len(grouped(runs, keys)) <= len(PALETTE):
         figures["convergence"] = _convergence(runs, keys)
+    elif runs and regular:
+        figures |= {f"convergence-by-{_slug(key, keys)}": _convergence(runs, [key]) for key in regular}
     elif runs:
-        figures |= {f"convergence-by-{_slug(key, keys)}": _convergence(runs, [key]) for key in keys}
+        figures["convergence"] = _convergence(runs, [])
     return figures
 
 
-def _against(rows: list[dict[str, Any]], key: str, keys: list[str]) -> Figure:
-    """A line for each combination of the other keys, as far as there are colours; the rest are pooled."""
+def _is_scattered(rows: list[dict[str, Any]], key: str, keys: list[str]) -> bool:
+    """Whether a key hardly ever changes alone, as among samples. A line through its values would then mislead."""
     others = [other for other in keys if other != key]
+    return bool(others) and len(grouped(rows, keys)) < 1.25 * len(grouped(rows, others))
+
+
+def _against(rows: list[dict[str, Any]], key: str, regular: list[str], measure: str, sampled: bool) -> Figure:
+    """A colour for each combination of the other regular keys, as far as there are colours; the rest are pooled."""
+    others = [other for other in regular if other != key]
     apart: list[str] = []
     for other in others:
         if len(grouped(rows, [*apart, other])) <= len(PALETTE):
             apart.append(other)
-    pooled = "seeds" if apart == others else "seeds and other keys"
-    spread = "" if key == "seed" else f": mean and range over {pooled}"
-    figure, axes = new_axes(f"Objective by {short(key, 40)}{spread}", 4.0, key, "objective")
+    scattered = key != "seed" and key not in regular
+    pooled = "seeds" if apart == others and not sampled else "seeds and other keys"
+    spread = "" if key == "seed" else ": each run" if scattered else f": mean and range over {pooled}"
+    if len(grouped(rows, [key])) > len(PALETTE) and any(row[key] is None for row in rows):
+        rows, spread = [row for row in rows if row[key] is not None], f"{spread}, where it is set"
+    name = heading(measure)
+    figure, axes = new_axes(f"{name.capitalize()} by {short(key, 40)}{spread}", 4.0, key, name)
     spots, is_number = _place_values(axes, [group[0][key] for group in grouped(rows, [key])])
     series = grouped(rows, apart)
     legend: dict[str, Any] = {}
     for index, (members, colour) in enumerate(zip(series, PALETTE, strict=False)):
-        groups = sorted(grouped(members, [key]), key=lambda group: spots[repr(group[0][key])])
+        groups = [[row] for row in members] if scattered else grouped(members, [key])
+        groups.sort(key=lambda group: spots[repr(group[0][key])])
         x = np.array([spots[repr(group[0][key])] for group in groups], float)
-        low, mean, high = np.array([_range([row["objective"] for row in group]) for group in groups]).T
-        if is_number and key != "seed":
+        low, mean, high = np.array([_range([row.get(measure) for row in group]) for group in groups]).T
+        if is_number and key != "seed" and not scattered:
             (handle,) = axes.plot(x, mean, color=colour, marker="o", markersize=4 if len(x) <= 60 else 1.5)
             axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         else:
             x += 0 if is_number else min(0.1, 0.6 / len(series)) * (index - (len(series) - 1) / 2)
-            (handle,) = axes.plot(x, mean, "o", color=colour, markersize=5)
-        axes.vlines(x, low, high, colour, linewidth=1.2, alpha=0.8 if len(x) <= 60 else 0)
+            (handle,) = axes.plot(x, mean, "o", color=colour, markersize=5, rasterized=len(x) > MOST_SHAPES)
+        if scattered:
+            handle.set(alpha=0.6, markeredgewidth=0)
+        elif len(x) <= 60:
+            axes.vlines(x, low, high, colour, linewidth=1.2, alpha=0.8)
         if apart:
             legend[_label(members[0], apart, legend)] = handle
     if missed := sorted({spots[repr(row[key])] for row in rows if row["objective"] is None}):
         marks: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": RED, "clip_on": False}
         (legend["some run found no answer"],) = axes.plot(missed, [0] * len(missed), "x", **marks)
-    _scale_objective(axes, [row["objective"] for row in rows if row["objective"] is not None])
+    _scale_objective(axes, [row[measure] for row in rows if row.get(measure) is not None])
     _legend(figure, legend)
     return figure
 
@@ -73,7 +96,7 @@ def _place_values(axes: Axes, values: list[Any]) -> tuple[dict[str, float], bool
     """Sets up the x axis. Returns where each value, by its repr, stands, and whether that is a number line."""
     if not all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         shown = range(0, len(values), -(-len(values) // 40))
-        labels = [short(cell(values[index])) for index in shown]
+        labels = ["not set" if values[index] is None else short(cell(values[index])) for index in shown]
         crowded = len(labels) * max(map(len, labels)) > 110
         axes.set_xticks(shown, labels, rotation=35 if crowded else 0, ha="right" if crowded else "center")
         axes.set_xlim(-0.6, len(values) - 0.4)
@@ -81,12 +104,17 @@ def _place_values(axes: Axes, values: list[Any]) -> tuple[dict[str, float], bool
     ordered = np.sort(values)
     # Values such as 0.001, 0.01 and 0.1 are more evenly spread in logarithms.
     closest = _closest(ordered)
-    if ordered[0] > 0 and _closest(np.log(ordered)) > 2 * closest:
+    if ordered[0] > 0 and ordered[-1] > 5 * ordered[0] and _unevenness(np.log(ordered)) < 0.5 * _unevenness(ordered):
         _logarithmic(axes, "x")
         closest = _closest(np.log(ordered))
     if closest >= TICK_ROOM:
         axes.set_xticks(ordered)
     return {repr(value): value for value in values}, True
+
+
+def _unevenness(ordered: np.ndarray) -> float:
+    """How far values lie from even steps, as a share of their range."""
+    return float(abs(ordered - np.linspace(ordered[0], ordered[-1], len(ordered))).mean() / np.ptp(ordered))
 
 
 def _closest(ordered: np.ndarray) -> float:
@@ -96,7 +124,7 @@ def _closest(ordered: np.ndarray) -> float:
 
 def _scale_objective(axes: Axes, objectives: Sequence[float]) -> None:
     axes.grid(axis="y", color=FAINT, linewidth=0.6)
-    if 0 < 30 * min(objectives) < max(objectives):
+    if objectives and 0 < 30 * min(objectives) < max(objectives):
         _logarithmic(axes, "y")
 
 
