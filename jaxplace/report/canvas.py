@@ -101,5 +101,6 @@ def render(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "jaxplace"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(buffer, format=kind, dpi=160, metadata={"Date": None} if kind == "svg" else None)
+        options: dict[str, Any] = {"dpi": 120, "metadata": {"Date": None}} if kind == "svg" else {"dpi": 160}
+        figure.savefig(buffer, format=kind, **options)
     return buffer.getvalue()
