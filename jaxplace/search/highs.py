@@ -73,7 +73,8 @@ def minimise(
         options["mip_max_nodes"] = int(nodes)
     worker, finished = _take_worker(), False
     try:
-        worker.requests.put((_as_arrays(program), start, options))
+        ends = time.time() + min(seconds, run.remaining)  # by the clock that all processes share
+        worker.requests.put((_as_arrays(program), start, options, ends))
         while not finished and not run.over and time.monotonic() < deadline:
             try:
                 news = worker.replies.get(timeout=POLL_SECONDS)

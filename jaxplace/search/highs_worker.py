@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 BOUND_SECONDS = 0.2  # between reports of the bound
+PLAIN_SHARE = 0.8  # of the time that is left; HiGHS looks at its clock only now and then
 
 
 def solve_with_news(core: Any, arrays: dict, start: Any, options: dict, send: Callable[..., None]) -> None:
@@ -43,7 +44,10 @@ def solve_with_news(core: Any, arrays: dict, start: Any, options: dict, send: Ca
     def listen(kind: int, _message: str, news: Any, *_: Any) -> None:
         nonlocal last_report
         if kind == int(core.cb.kCallbackMipImprovingSolution):
-            send(values=np.array(news.mip_solution), objective=news.objective_function_value)
+            values = news.mip_solution
+            if not hasattr(values, "__len__"):  # before SciPy 1.17, a bare pointer, whose `to_array` gives garbage
+                values = [values[variable] for variable in range(len(arrays["cost"]))]
+            send(values=np.array(values, float), objective=news.objective_function_value)
         elif time.monotonic() > last_report + BOUND_SECONDS and math.isfinite(news.mip_dual_bound):
             last_report = time.monotonic()
             send(bound=news.mip_dual_bound)
@@ -68,8 +72,11 @@ def solve_with_news(core: Any, arrays: dict, start: Any, options: dict, send: Ca
     send(proven=optimal or infeasible)
 
 
-def solve_plainly(arrays: dict, options: dict, send: Callable[..., None]) -> None:
-    """SciPy's public interface, for a release whose binding has changed. It reports only at the end."""
+def solve_plainly(arrays: dict, options: dict, seconds: float, send: Callable[..., None]) -> None:
+    """SciPy's public interface, for a release whose binding has changed.
+
+    It reports only at the end, so it stops itself before the `seconds` are up and the parent ends it.
+    """
     from scipy.optimize import milp
     from scipy.sparse import csc_array
 
@@ -80,7 +87,11 @@ def solve_plainly(arrays: dict, options: dict, send: Callable[..., None]) -> Non
         integrality=arrays["integral"],
         bounds=(arrays["lower"], arrays["upper"]),
         constraints=(matrix, arrays["row_lower"], arrays["row_upper"]),
-        options={"mip_rel_gap": options["mip_rel_gap"], "node_limit": options.get("mip_max_nodes")},
+        options={
+            "mip_rel_gap": options["mip_rel_gap"],
+            "node_limit": options.get("mip_max_nodes"),
+            "time_limit": max(0.0, PLAIN_SHARE * seconds),
+        },
     )
     if found.x is not None:
         send(values=found.x, objective=found.fun, bound=found.mip_dual_bound if arrays["integral"].any() else found.fun)
@@ -104,16 +115,17 @@ def main() -> None:
         finally:
             os._exit(0)  # the parent is gone, so nobody waits for the answer
 
-    threading.Thread(target=receive, daemon=True).start()
+    # On Windows, loading a library can deadlock while another thread is blocked on standard input.
     import scipy.optimize
 
+    threading.Thread(target=receive, daemon=True).start()
     while True:
-        arrays, start, options = requests.get()
+        arrays, start, options, deadline = requests.get()
         try:
             try:
                 solve_with_news(scipy.optimize._highspy._core, arrays, start, options, send)
             except (AttributeError, TypeError):
-                solve_plainly(arrays, options, send)
+                solve_plainly(arrays, options, deadline - time.time(), send)
             send(finished=True)
         except (ValueError, MemoryError) as error:
             send(finished=True, failure=f"HiGHS could not solve the program: {str(error) or 'out of memory'}")

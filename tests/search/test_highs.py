@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -49,5 +53,31 @@ def test_an_interrupt_keeps_the_best_so_far():
 
 def test_the_public_interface_gives_the_same_answer():
     news = {}
-    highs_worker.solve_plainly(highs._as_arrays(COVER), {"mip_rel_gap": 0.0}, news.update)
+    highs_worker.solve_plainly(highs._as_arrays(COVER), {"mip_rel_gap": 0.0}, np.inf, news.update)
     assert news["proven"] and news["objective"] == pytest.approx(8)
+
+
+def test_the_public_interface_stops_by_itself():
+    news = {}
+    highs_worker.solve_plainly(highs._as_arrays(market_split()), {"mip_rel_gap": 0.0}, 0.05, news.update)
+    assert news["proven"] is False
+
+
+def test_a_bound_arrives_before_the_end():
+    run, split = Run(), market_split()
+    dear = replace(split, cost=split.cost + 1)
+
+    def interrupt(outcome):
+        run.interrupted = outcome.bound > 0 and outcome.values is not None
+
+    outcome = highs.minimise(dear, run, watch=interrupt)
+    assert not outcome.proven and 0 < outcome.bound < outcome.objective == pytest.approx(dear.cost @ outcome.values)
+
+
+def test_the_worker_imports_before_it_starts_a_thread():
+    script = f"""
+import os, runpy, sys, threading
+threading.Thread.start = lambda self: os._exit(7 if "scipy.optimize" in sys.modules else 1)
+runpy.run_path({highs_worker.__file__!r}, run_name="__main__")
+"""
+    assert subprocess.run([sys.executable, "-c", script], stdin=subprocess.DEVNULL, check=False).returncode == 7

@@ -32,10 +32,7 @@ class Arcs(NamedTuple):
 def read_arcs(network: Network, link_cost: str | float | None) -> tuple[Arcs, list[str]]:
     """The arcs, and notes for the user on what stood in for a missing column."""
     links, notes = network.links, []
-    if links is None:
-        raise InputError(
-            "the replica model routes over links, but this network has none; give a list of links", "network"
-        )
+    assert links is not None
     column = next(filter(None, (find_column(name, links.columns) for name in ("delay", "latency", "ms"))), None)
     if column and network.distance in (None, own_distance(network)):
         # A network built in Python always has a distance, whether or not one was chosen.

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from jaxplace.errors import InputError
+from jaxplace.models.replica.direct import Direct
 from jaxplace.models.replica.problem import ReplicaProblem
 from jaxplace.models.result import Answer, Assignment, Check
 
@@ -32,7 +33,8 @@ def check(problem: ReplicaProblem, answer: Answer) -> Check:
         faults.append("`sites` is not the list of sites that have servers")
     faults += problem.rule_faults(problem.placement(list(rows)))
 
-    walker, served, assignments, link_cost = Walker(problem), Counter[str](), [], 0.0
+    walker = Walker(problem) if problem.direct is None else DirectWalker(problem, problem.direct, flows)
+    served, assignments, link_cost = Counter[str](), [], 0.0
     for flow in flows:
         client, site, load = flow["client"], flow["site"], flow["load"]
         label = f"the flow from {client} to {site}"
@@ -111,6 +113,33 @@ def _site_rows(problem: ReplicaProblem, servers: dict[str, dict], faults: list[s
         if bought:
             rows[site] = {"site": site, "servers": ", ".join(bought), "load": 0, "capacity": capacity, "cost": cost}
     return rows
+
+
+class DirectWalker:
+    """Looks up the routes of a network with no links."""
+
+    def __init__(self, problem: ReplicaProblem, direct: Direct, flows: list[dict]) -> None:
+        self.problem = problem
+        rows, columns = ({name: at for at, name in enumerate(names)} for names in (problem.clients, problem.sites))
+        served: dict[str, list[str]] = defaultdict(list)
+        for flow in flows:
+            if flow["client"] in rows and flow["site"] in columns:
+                served[flow["site"]].append(flow["client"])
+        self.legs: dict[tuple[str, str], list[float]] = {}
+        for site, clients in served.items():
+            found = np.hstack(direct.legs(np.array([rows[name] for name in clients]), np.array([columns[site]])))
+            self.legs.update(zip([(client, site) for client in clients], found.tolist(), strict=True))
+
+    def walk(self, flow: dict[str, Any]) -> Walk | str:
+        settings, client, site = self.problem.settings, flow["client"], flow["site"]
+        path = [client] if client == site else [client, site]
+        if flow["request_path"] != path or flow["reply_path"] != path[::-1]:
+            return "has a path that is not direct, but the network has no links"
+        request, reply, cost = self.legs.get((client, site), [math.inf] * 3)
+        if math.isinf(request + reply):
+            return "has no route"
+        delay = settings.processing_time + (0 if self.problem.one_way else request) + reply
+        return Walk(delay, (settings.request_bandwidth + settings.reply_bandwidth) * cost)
 
 
 class Walker:

@@ -9,10 +9,12 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from jaxplace.errors import InputError, listing, refuse_past
 from jaxplace.models.problem import Problem
-from jaxplace.models.replica.arcs import read_arcs
+from jaxplace.models.replica.arcs import Arcs, read_arcs
+from jaxplace.models.replica.direct import Direct
 from jaxplace.schema import NodeValues, Table
 
-MAX_PAIRS = 10_000_000  # nodes × candidate sites
+MAX_PAIRS = 10_000_000  # clients with demand × candidate sites
+MAX_SEARCHED = 100_000_000  # nodes × candidate sites, since a search for routes over links visits every node
 MAX_ARCS = 1_000_000
 MAX_MEASURE = 1e18  # of a link's delay or cost, and of a bandwidth
 MAX_LOAD = 10**14  # float64 holds sums of such loads exactly
@@ -20,8 +22,8 @@ MAX_LOAD = 10**14  # float64 holds sums of such loads exactly
 Amount = Annotated[float, Field(ge=0, strict=True)]
 
 
-class TooManyChoices(InputError):
-    """There are too many unbeaten paths or mixes to list them all; `polynomial` lists fewer."""
+class TooManyPaths(InputError):
+    """There are too many unbeaten paths to list them all; `polynomial` lists fewer."""
 
 
 def _name_or_amount(value: object) -> str | float | None:
@@ -54,6 +56,7 @@ class ReplicaSettings(Table):
     reply_bandwidth: Amount = Field(1.0, le=MAX_MEASURE)
     link_cost: Annotated[str | float | None, PlainValidator(_name_or_amount)] = None
     routing: Literal["min_cost", "min_delay"] = "min_cost"
+    distances: Literal["round_trip", "one_way"] | None = None  # what they are, in a network with no links
 
     @model_validator(mode="after")
     def _one_bound(self) -> Self:
@@ -75,6 +78,8 @@ class ReplicaProblem(Problem):
     Settings = ReplicaSettings
     settings: ReplicaSettings
     whole_demand = True
+    arcs: Arcs  # only if the network has links
+    direct: Direct | None = None  # only if it has none
 
     def prepare(self) -> None:
         self.one_way: bool = self.settings.max_one_way is not None
@@ -82,11 +87,7 @@ class ReplicaProblem(Problem):
         self.bound: float = getattr(self.settings, self.bound_key)
         if self.demand.sum() > MAX_LOAD:
             raise InputError(f"the total of {self.demand.sum():g} is over the limit of {MAX_LOAD:g}", "nodes.demand")
-        self.arcs, notes = read_arcs(self.network, self.settings.link_cost)
-        for name, values in (("delay", self.arcs.delay), ("cost", self.arcs.cost)):
-            if values.max(initial=0) > MAX_MEASURE:
-                raise InputError(f"a link's {name} of {values.max():g} is over the limit of {MAX_MEASURE:g}", "network")
-        if notes:
+        if notes := self._read_routes():
             self.network = replace(self.network, notes=tuple(dict.fromkeys([*self.network.notes, *notes])))
         self.catalogue = self._read_catalogue()
         self.usable = self.candidates & np.isfinite(self.catalogue.cost).any(axis=1)  # bool [site]
@@ -94,8 +95,26 @@ class ReplicaProblem(Problem):
             raise InputError(f"no server type is on offer at {listing(bare)}", "nodes.required")
         if not self.usable.any():
             raise InputError("no server type is on offer at any candidate site", "replica.server_types")
-        refuse_past(MAX_PAIRS, len(self.network.names) * int(self.usable.sum()), "pairs of node and candidate", 400)
-        refuse_past(MAX_ARCS, len(self.arcs.tail), "one-way links", 2000)
+        candidates = int(self.usable.sum())
+        refuse_past(MAX_PAIRS, int(np.count_nonzero(self.demand)) * candidates, "pairs of client and candidate", 400)
+        if self.direct is None:
+            refuse_past(MAX_SEARCHED, len(self.network.names) * candidates, "pairs of node and candidate", 10)
+            refuse_past(MAX_ARCS, len(self.arcs.tail), "one-way links", 2000)
+
+    def _read_routes(self) -> list[str]:
+        """Gives notes for the user on what was assumed."""
+        network, settings = self.network, self.settings
+        if network.links is None:
+            self.direct = Direct(network, settings.distances, settings.link_cost)
+            return self.direct.notes
+        if settings.distances == "round_trip":
+            cause = 'a link\'s delay is one way; if these are measured round trips, set network.format = "pairs"'
+            raise InputError(cause, "replica.distances")
+        self.arcs, notes = read_arcs(network, settings.link_cost)
+        for name, values in (("delay", self.arcs.delay), ("cost", self.arcs.cost)):
+            if values.max(initial=0) > MAX_MEASURE:
+                raise InputError(f"a link's {name} of {values.max():g} is over the limit of {MAX_MEASURE:g}", "network")
+        return notes
 
     def _read_catalogue(self) -> Catalogue:
         types = self.settings.server_types

@@ -32,6 +32,14 @@ def random_problem(seed, nodes=6, real=False, scale=1, directed=True, **keys):
     return ReplicaProblem(network(*links, directed=directed), **keys)
 
 
+def ladder(rungs):
+    """Each rung is slow and free, or instant and dear, so no path to the far end beats another."""
+    links = []
+    for rung in range(rungs):
+        links += [(f"n{rung}", f"n{rung + 1}", 2**rung, 0), (f"n{rung}", f"n{rung + 1}", 0, 2**rung)]
+    return ReplicaProblem(network(*links), max_round_trip=2**rungs - 3, server_types=TYPES)
+
+
 def route_costs(problem):
     """Float [site, client], from every pair of simple paths."""
     settings, links = problem.settings, problem.network.links

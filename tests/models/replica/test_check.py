@@ -82,7 +82,7 @@ def test_an_answer_that_cannot_be_read_is_bad_input():
         ({"link_cost": "price"}, "replica.link_cost: .*'price'"),
         ({"link_cost": 1e300}, "over the limit"),
         ({"link_cost": -1}, "replica.link_cost"),
-        ({"links": Network.from_grid(2, 2), "demand": 1}, "routes over links"),
+        ({"links": Network.from_grid(2, 2), "demand": 1}, "not a grid"),
         (
             {"links": Network.from_links([{"source": "a", "target": "c", "cost": 1}])},
             "network.distance: .*no delay column",

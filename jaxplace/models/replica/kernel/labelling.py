@@ -6,6 +6,7 @@ quicker can still arrive. Delays are never rounded, and the work does not depend
 Call these kernels under `jax.enable_x64()`.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute import shapes
 from jaxplace.compute.devices import ONE_THREAD
+from jaxplace.compute.programs import jit
 from jaxplace.models.replica.arcs import Arcs
 
 
@@ -43,10 +46,9 @@ class Search(NamedTuple):
     done: Any  # bool
 
 
-def padded(size: int, least: int = 16) -> int:
-    """A slightly larger size, so that problems of about one size share their compiled kernels."""
-    step = max(least, 1 << max(0, size.bit_length() - 4))
-    return max(1, -(-size // step)) * step
+def padded(size: int, block: int = 16) -> int:
+    """A slightly larger size in whole blocks, so that problems of about one size share their compiled kernels."""
+    return block * shapes.padded(-(-size // block), sizes_per_doubling=8, least=1)
 
 
 def begin(sites: np.ndarray, arcs: Arcs, least_delay: np.ndarray, least_cost: np.ndarray, room: int) -> Search:
@@ -139,19 +141,27 @@ def _round(search: Search, arcs: Arcs, rule: Rule) -> Search:
     )
 
 
-@jax.jit(donate_argnums=0, compiler_options=ONE_THREAD)
-def advance(search: Search, arcs: Arcs, rule: Rule, rounds: int) -> Search:
-    """Runs until the search is done, a node has no room left, or `rounds` have passed. Arcs are in order of head."""
+def _repeat(going: Callable[[Any], Any], step: Callable[[Any], Any], start: Any, stride: int) -> Any:
+    """A loop that asks whether it is `going` only every `stride` steps, as an accelerator then waits for the host."""
+    return lax.while_loop(going, lambda now: lax.fori_loop(0, stride, lambda _, each: step(each), now), start)
+
+
+@jit(donate_argnums=0, static_argnames="stride", compiler_options=ONE_THREAD)
+def advance(search: Search, arcs: Arcs, rule: Rule, rounds: int, stride: int = 1) -> Search:
+    """Runs until the search is done, `rounds` have passed, or a node has no room for `stride` more labels.
+
+    Arcs are in order of head. A round adds at most one label to a node, and none once the search is done.
+    """
 
     def going(carry: tuple[Search, Any]) -> Any:
         search, step = carry
-        return ~search.done & (step < rounds) & (search.labels.size.max() < len(search.labels.delay))
+        return ~search.done & (step < rounds) & (search.labels.size.max() + stride <= len(search.labels.delay))
 
-    return lax.while_loop(going, lambda carry: (_round(carry[0], arcs, rule), carry[1] + 1), (search, 0))[0]
+    return _repeat(going, lambda carry: (_round(carry[0], arcs, rule), carry[1] + 1), (search, 0), stride)[0]
 
 
-@jax.jit(compiler_options=ONE_THREAD)
-def join(request: Labels, reply: Labels, weights: Any, budget: float) -> tuple[jax.Array, jax.Array, jax.Array]:
+@jit(static_argnames="stride", compiler_options=ONE_THREAD)
+def join(request: Labels, reply: Labels, weights: Any, budget: float, stride: int = 1) -> tuple[jax.Array, ...]:
     """Equation (6): the cheapest round trip within `budget`, and its two labels, each [node, site].
 
     `weights` are those of the request's delay, the request's cost and the reply's cost. The request walks from its
@@ -175,4 +185,4 @@ def join(request: Labels, reply: Labels, weights: Any, budget: float) -> tuple[j
 
     zero = jnp.zeros_like(request.size)
     start = zero, reply.size - 1, jnp.full(zero.shape, jnp.inf), zero, zero
-    return lax.while_loop(lambda carry: walking(carry).any(), step, start)[2:]
+    return _repeat(lambda carry: walking(carry).any(), step, start, stride)[2:]

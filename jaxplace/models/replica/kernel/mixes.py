@@ -3,6 +3,9 @@
 One type has the least cost per unit of capacity: the bulk type. Every other server wastes a little against it, and
 a mix that wastes the price of a whole bulk server is never best. So the cheapest mix for any load is one of a few
 remainders, topped up with bulk servers, and one dynamic program over the other types finds them all.
+
+Where they are too many, neighbours are merged into the largest of them, which also remembers the least of their costs.
+The list then prices every load from above and from below, and `knapsack` finds the mix for a load that is bought.
 """
 
 import math
@@ -10,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxplace.models.replica.problem import TooManyChoices
-
-MAX_REMAINDERS = 4096
+MAX_REMAINDERS = 4096  # in a list that is exact
+MERGED_REMAINDERS = 1024
 
 
 class Mixes(NamedTuple):
@@ -24,8 +26,14 @@ class Mixes(NamedTuple):
     bulk: int  # a type
     bulk_capacity: float
     bulk_cost: float
+    least_cost: np.ndarray | None = None  # float [remainder], of any that was merged into it; None if none was
+
+    def from_below(self) -> "Mixes":
+        """A list whose price is at most that of the cheapest mix, for bounds. Not for one made with an epsilon."""
+        return self if self.least_cost is None else self._replace(cost=self.least_cost)
 
     def _top_up(self, load: float) -> np.ndarray:
+        # NumPy rounds a quotient correctly, so that of whole numbers below 2^53 is whole only where it should be.
         return np.ceil(np.maximum(load - self.capacity, 0) / self.bulk_capacity)
 
     def price(self, load: float) -> float:
@@ -46,10 +54,13 @@ class Mixes(NamedTuple):
         return float(loads[self.cost <= money].max())
 
 
-def cheapest_mixes(capacity: np.ndarray, cost: np.ndarray, most: float, epsilon: float = 0.0) -> Mixes:
+def cheapest_mixes(
+    capacity: np.ndarray, cost: np.ndarray, most: float, epsilon: float = 0.0, room: int | None = None
+) -> Mixes:
     """Mixes for loads up to `most`, each within 1 + `epsilon` of the cheapest. A type not on offer costs infinity.
 
     With a positive `epsilon` there are O(types · log(most) · log(range of costs / epsilon) / epsilon) remainders.
+    With none, remainders are merged where there would be more than `room`.
     """
     most = max(most, 1)
     size = np.minimum(capacity, most).astype(float)
@@ -65,6 +76,7 @@ def cheapest_mixes(capacity: np.ndarray, cost: np.ndarray, most: float, epsilon:
         for kind, count in lots
         if count * cost[kind] <= dearest and count * (cost[kind] - size[kind] * cost[bulk] / size[bulk]) < cost[bulk]
     ]
+    room, merged = room or MAX_REMAINDERS, False
     for kind, count in lots:
         added = mixes.counts.copy()
         added[:, kind] += count
@@ -77,12 +89,23 @@ def cheapest_mixes(capacity: np.ndarray, cost: np.ndarray, most: float, epsilon:
         mixes = _select(mixes, _thinned(mixes, math.log1p(epsilon) / len(lots), dearest))
         if not epsilon:
             mixes = _select(mixes, _unbeaten(mixes))
-            if len(mixes.cost) > MAX_REMAINDERS:
-                cause = f"over {MAX_REMAINDERS:,} different mixes are the cheapest for some load"
-                raise TooManyChoices(
-                    f"{cause}; round the capacities, or use the polynomial solver", "replica.server_types"
-                )
+            if len(mixes.cost) > room:
+                room, merged = min(room, MERGED_REMAINDERS), True
+                mixes = _merged(mixes, room)
+    if merged:
+        return mixes._replace(cost=mixes.counts @ np.where(np.isfinite(cost), cost, 0), least_cost=mixes.cost)
     return mixes
+
+
+def _merged(mixes: Mixes, room: int) -> Mixes:
+    """At most `room` remainders, from more that are in order of cost. Each group spans one small factor in cost."""
+    level = np.log(mixes.cost[1:] / mixes.cost[1])
+    for width in np.geomspace(level[-1] / room / 64, 2 * level[-1], 128):
+        first = np.flatnonzero(np.diff(level // width, prepend=-1)) + 1
+        if len(first) < room:
+            break
+    last = np.append(first[1:], len(mixes.cost)) - 1
+    return _select(mixes, np.append(0, last))._replace(cost=mixes.cost[np.append(0, first)])
 
 
 def _select(mixes: Mixes, rows: np.ndarray) -> Mixes:

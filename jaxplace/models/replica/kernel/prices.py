@@ -20,24 +20,29 @@ class Steps(NamedTuple):
     bulk_capacity: Any  # float [1, site]
     bulk_cost: Any  # float [1, site]
 
-    def laps(self, load: Any) -> Any:
-        """Float [remainder, site]: the bulk servers, and the fraction of one, that it takes to reach `load` [site]."""
-        return (load[None] - self.capacity) / self.bulk_capacity
+    def laps(self, load: Any) -> tuple[Any, Any]:
+        """Float [remainder, site]: the most bulk servers that stay within `load` [site], and the fewest that reach it.
+
+        XLA may multiply by a reciprocal, which makes 49 / 49 less than 1. Products of whole numbers are exact.
+        """
+        short = load[None] - self.capacity
+        nearest = jnp.round(short / self.bulk_capacity)
+        return nearest - (nearest * self.bulk_capacity > short), nearest + (nearest * self.bulk_capacity < short)
 
     def topped_up(self, count: Any) -> tuple[Any, Any]:
         """The capacity and the cost [remainder, site] with `count` bulk servers."""
         return self.capacity + count * self.bulk_capacity, self.cost + count * self.bulk_cost
 
     def price(self, load: Any) -> Any:
-        return self.topped_up(jnp.maximum(jnp.ceil(self.laps(load)), 0))[1].min(axis=0)
+        return self.topped_up(jnp.maximum(self.laps(load)[1], 0))[1].min(axis=0)
 
     def stops(self, low: Any, high: Any) -> list[tuple[Any, Any]]:
         """The loads in (low, high] at which cost per unit can be least, with their prices.
 
         Along one remainder's jumps the ratio is monotone, so only the first and the last count, and `high` itself.
         """
-        first = jnp.maximum(jnp.floor(self.laps(low)) + 1, 0)
-        counts = first, jnp.maximum(jnp.floor(self.laps(high)), first), jnp.maximum(jnp.ceil(self.laps(high)), first)
+        first = jnp.maximum(self.laps(low)[0] + 1, 0)
+        counts = first, *(jnp.maximum(count, first) for count in self.laps(high))
         return [(jnp.minimum(load, high[None]), price) for load, price in map(self.topped_up, counts)]
 
 

@@ -11,59 +11,69 @@ import jax
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from jaxplace.compute.devices import local_devices, usable_cores
+from jaxplace.compute.devices import usable_cores
+from jaxplace.compute.platforms import Platform, platform
 from jaxplace.models.replica.arcs import Arcs
 from jaxplace.models.replica.kernel import labelling
 from jaxplace.models.replica.kernel.labelling import Labels, Rule, padded
 from jaxplace.models.replica.kernel.reach import Reach, budget
-from jaxplace.models.replica.problem import TooManyChoices
+from jaxplace.models.replica.problem import TooManyPaths
 from jaxplace.search.run import Run
 
-BATCH = 16  # sites
+BATCH = 16  # sites, on a CPU
+MOST_LANES = 1024  # sites in an accelerator's batch
 MAX_THREADS = 8  # each holds a batch in memory
 FIRST_ROOM = 32  # labels a node
+USUAL_ROOM = 256  # which an accelerator's batch is sized for
 MAX_ROOM = 2**15
-MAX_LABELS = 2**25  # in one batch
-OFFERS_PER_CALL = 10_000_000  # between looks at the clock
+MAX_LABELS = 2**25  # in a batch of `BATCH` sites
+LABEL_BYTES = 3 * 22  # for both directions, and a copy while one is widened
+OFFERS_PER_CALL = 10_000_000  # for each `BATCH` sites, between looks at the clock
 TIME_SHARE = 0.8  # of a time limit; the rest is for placing servers on the routes found so far
 
 
 class Tree(NamedTuple):
-    """A batch's labels, without the unused room and with only what leads back to the site."""
+    """Of a batch's labels, those on the paths that clients take."""
 
-    first: np.ndarray  # int [node, site], where its labels start
-    toward: np.ndarray  # int [label], the next node on the way to the site
-    parent: np.ndarray  # int [label], which of that node's labels
+    node: np.ndarray  # int [label]
+    parent: np.ndarray  # int [label], the next on the way to the site; -1 at the site
 
-    def path(self, node: int, lane: int, label: int) -> list[int]:
-        path = [node]
-        while self.toward[at := self.first[path[-1], lane] + label] >= 0:
-            path.append(int(self.toward[at]))
-            label = int(self.parent[at])
+    def path(self, label: int) -> list[int]:
+        path = []
+        while label >= 0:
+            path.append(int(self.node[label]))
+            label = self.parent[label]
         return path
 
 
 class Routes:
-    """The best route within one bound for each site and client of a `Reach`."""
+    """The best route within one bound for each site and client of a `Reach`. With no tree, it is the quickest."""
 
-    def __init__(self, reach: Reach) -> None:
-        self.reach = reach
-        self.cost = np.where(reach.sites[:, None] == reach.clients[None, :], 0.0, np.inf)  # float [site, client]
-        self.labels = np.zeros((2, *self.cost.shape), np.int16)  # the request's and the reply's
-        self.trees: dict[int, tuple[Tree, Tree]] = {}  # by batch
+    def __init__(self, reach: Reach, budget: float) -> None:
+        self.reach, self.budget = reach, budget
+        self.trees: dict[int, tuple[Tree, Tree]] = {}  # the requests' and the replies', by site
+        if reach.problem.direct:
+            self.cost = np.where(reach.trips <= budget, reach.trip_costs, np.inf).T.copy()  # float [site, client]
+        else:
+            self.cost = np.where(reach.sites[:, None] == reach.clients[None, :], 0.0, np.inf)
+            self.labels = np.zeros((2, *self.cost.shape), np.int32)  # in those trees
 
     @property
     def complete(self) -> bool:
-        return len(self.trees) * BATCH >= len(self.cost)
+        return bool(self.reach.problem.direct) or len(self.trees) == len(self.cost)
 
     def paths(self, site: int, client: int) -> tuple[list[int], list[int]]:
         """The nodes of the request's path and the reply's."""
-        batch, lane = divmod(site, BATCH)
-        node = int(self.reach.clients[client])
-        if batch not in self.trees:
-            return self.reach.paths(int(self.reach.sites[site]), node)
-        (request, reply), (out, back) = self.trees[batch], self.labels[:, site, client].tolist()
-        return request.path(node, lane, out), reply.path(node, lane, back)[::-1]
+        if site not in self.trees:
+            return self.reach.paths(int(self.reach.sites[site]), int(self.reach.clients[client]))
+        (request, reply), (out, back) = self.trees[site], self.labels[:, site, client].tolist()
+        return request.path(out), reply.path(back)[::-1]
+
+    def with_quickest(self) -> "Routes":
+        """Gives each client that has no route yet the quickest one to its nearest site."""
+        for client in np.flatnonzero(np.isinf(self.cost).all(axis=0) & (self.reach.delay <= self.budget)):
+            self.cost[self.reach.nearest[client], client] = self.reach.cost(int(client))
+        return self
 
 
 class Direction:
@@ -77,31 +87,52 @@ class Direction:
         self.arcs = Arcs(tail, head, delay, cost)
         self.graphs = [arcs.graph(length, self.nodes) for length in (arcs.delay, arcs.cost)]
 
-    def search(self, sites: np.ndarray, stop: Callable[[], bool]) -> Labels | None:
-        arcs, room = len(self.arcs.tail), FIRST_ROOM
-        sites = np.resize(sites, BATCH)
+    def lanes(self, sites: int, device: Platform) -> int:
+        """How many sites are searched at once."""
+        arcs = len(self.arcs.tail)
+        bytes_each, most = self.nodes * USUAL_ROOM * LABEL_BYTES + 64 * arcs, min(MOST_LANES, 2 * sites - 1)
+        return device.width(BATCH, elements=arcs, bytes_each=bytes_each, most=most)
+
+    def search(self, sites: np.ndarray, device: Platform, stop: Callable[[], bool]) -> Labels | None:
+        stride, lanes = device.steps_per_wait, len(sites)
+        room, rounds = max(FIRST_ROOM, 2 * stride), max(1, OFFERS_PER_CALL // (len(self.arcs.tail) * BATCH))
+        most = MAX_LABELS if lanes == BATCH else min(device.memory // LABEL_BYTES, 2**30)
         least_delay, least_cost = (dijkstra(graph, indices=sites).T.copy() for graph in self.graphs)
         search = labelling.begin(sites, self.arcs, least_delay, least_cost, room)
         while not search.done:
             if stop():
                 return None
-            if np.asarray(search.labels.size).max() == room:
-                room *= 4 if room * 4 * self.nodes * BATCH <= MAX_LABELS // 8 else 2
-                if room > MAX_ROOM or room * self.nodes * BATCH > MAX_LABELS:
-                    cause = f"two nodes have over {len(search.labels.delay):,} paths that trade delay against cost"
-                    raise TooManyChoices(
+            if (size := np.asarray(search.labels.size).max()) + stride > room:
+                room *= 4 if room * 4 * self.nodes * lanes <= most // 8 else 2
+                if room > MAX_ROOM or room * self.nodes * lanes > most:
+                    cause = f"two nodes have over {size:,} paths that trade delay against cost"
+                    raise TooManyPaths(
                         f"{cause}; use the polynomial solver, with a larger epsilon if need be", "network"
                     )
                 search = search._replace(labels=labelling.widen(search.labels, room))
-            search = labelling.advance(search, self.arcs, self.rule, max(1, OFFERS_PER_CALL // (arcs * BATCH)))
+            search = labelling.advance(search, self.arcs, self.rule, rounds, stride=stride)
         return search.labels
 
-    def tree(self, labels: Labels) -> Tree:
-        size = np.asarray(labels.size)
-        most = size.max()
-        used = np.arange(most) < size[:, :, None]
-        arc, parent = (np.moveaxis(np.asarray(table)[:most], 0, -1)[used] for table in (labels.arc, labels.parent))
-        return Tree(size.cumsum().reshape(size.shape) - size, np.where(arc < 0, -1, self.arcs.tail[arc]), parent)
+    def tree(self, labels: Labels, ends: np.ndarray, chosen: np.ndarray) -> tuple[Tree, np.ndarray]:
+        """The paths of the `chosen` labels [lane, end] of some nodes, and where each starts. -1 chooses none."""
+        arc, parent = np.asarray(labels.arc).ravel(), np.asarray(labels.parent).ravel()
+        lanes = labels.size.shape[1]
+
+        def cell(label: np.ndarray, node: np.ndarray, lane: np.ndarray) -> np.ndarray:
+            return (label.astype(np.int64) * self.nodes + node) * lanes + lane
+
+        def onward(cells: np.ndarray) -> np.ndarray:
+            return cell(parent[cells], self.arcs.tail[arc[cells]], cells % lanes)
+
+        starts, used = cell(chosen, ends, np.arange(len(chosen))[:, None]), np.zeros(len(arc), bool)
+        fresh = starts[chosen >= 0]
+        while len(fresh):
+            used[fresh] = True
+            fresh = onward(fresh[arc[fresh] >= 0])
+            fresh = np.unique(fresh[~used[fresh]])
+        kept = np.flatnonzero(used)
+        parents = np.where(arc[kept] < 0, -1, np.searchsorted(kept, onward(kept)))
+        return Tree(np.int32(kept // lanes % self.nodes), np.int32(parents)), np.searchsorted(kept, starts)
 
 
 def _directions(reach: Reach, epsilon: float) -> tuple[Direction, Direction]:
@@ -124,41 +155,53 @@ def find_routes(reach: Reach, run: Run, epsilon: float = 0.0, bounds: Sequence[f
     If time runs out, the sites that were not searched serve only themselves and clients that have no other.
     """
     problem = reach.problem
-    budgets = [budget(problem, bound) for bound in bounds or [problem.bound]]
-    found = [Routes(reach) for _ in budgets]
+    found = [Routes(reach, budget(problem, bound)) for bound in bounds or [problem.bound]]
+    if problem.direct:
+        return found
     request, reply = _directions(reach, epsilon)
     weights = np.array([not problem.one_way, problem.settings.request_bandwidth, problem.settings.reply_bandwidth])
-    device, failed = local_devices()[0], threading.Event()
+    # A thread does not inherit the choice of device.
+    device, chosen_device, failed = platform(), jax.default_device.value, threading.Event()
 
     def stop() -> bool:
         return failed.is_set() or run.remaining <= (1 - TIME_SHARE) * (run.time_limit or 0)
 
-    def route(batch: int) -> None:
-        rows = slice(batch * BATCH, (batch + 1) * BATCH)
-        sites = reach.sites[rows]
-        if stop():
+    def route(rows: range, lanes: int) -> None:
+        sites = np.resize(reach.sites[rows], lanes)
+        back = None if stop() else reply.search(sites, device, stop)
+        out = back if request is reply or back is None else request.search(sites, device, stop)
+        if out is None or back is None:
             return
-        with jax.enable_x64(), jax.default_device(device):  # both hold for one thread only
-            back = reply.search(sites, stop)
-            out = back if request is reply else request.search(sites, stop)
-            if out is None or back is None:
-                return
-            reply_tree = reply.tree(back)
-            trees = reply_tree if request is reply else request.tree(out), reply_tree
-            for routes, most in zip(found, budgets, strict=True):
-                cost, *labels = (
-                    np.asarray(each)[reach.clients, : len(sites)].T for each in labelling.join(out, back, weights, most)
-                )
-                routes.cost[rows], routes.labels[:, rows], routes.trees[batch] = cost, labels, trees
+        for routes in found:
+            joined = labelling.join(out, back, weights, routes.budget, stride=device.steps_per_wait)
+            cost, *chosen = (np.asarray(each)[reach.clients, : len(rows)].T for each in joined)
+            outward, backward = (np.where(cost < np.inf, each, -1) for each in chosen)
+            trees, labels = zip(
+                request.tree(out, reach.clients, outward), reply.tree(back, reach.clients, backward), strict=True
+            )
+            routes.cost[rows], routes.labels[:, rows] = cost, labels
+            routes.trees.update(dict.fromkeys(rows, trees))
 
-    with ThreadPoolExecutor(min(usable_cores(), MAX_THREADS)) as pool:
+    def route_batch(rows: range) -> None:
+        with jax.enable_x64(), jax.default_device(chosen_device):
+            try:
+                return route(rows, lanes)
+            except TooManyPaths:
+                if lanes == BATCH:
+                    raise
+            for fewer in _batches(rows, BATCH):  # they may have room where many have not
+                route(fewer, BATCH)
+
+    lanes = reply.lanes(len(reach.sites), device)
+    with ThreadPoolExecutor(1 if device.accelerator else min(usable_cores(), MAX_THREADS)) as pool:
         try:
-            for _ in pool.map(route, range(-(-len(reach.sites) // BATCH))):
+            for _ in pool.map(route_batch, _batches(range(len(reach.sites)), lanes)):
                 run.report()
         except BaseException:
             failed.set()
             raise
-    for routes, most in zip(found, budgets, strict=True):
-        for client in np.flatnonzero(np.isinf(routes.cost).all(axis=0) & (reach.delay <= most)):
-            routes.cost[reach.nearest[client], client] = reach.cost(int(client))
-    return found
+    return [routes.with_quickest() for routes in found]
+
+
+def _batches(rows: range, size: int) -> list[range]:
+    return [rows[first : first + size] for first in range(0, len(rows), size)]

@@ -18,6 +18,6 @@ def solve(problem: ReplicaProblem, settings: Settings, run: Run) -> Answer:
     reach = Reach(problem)
     if refusal := reach.refusal():
         return refusal
-    instance = Instance(find_routes(reach, run)[0])
+    instance = Instance(find_routes(reach, run)[0], run=run)
     flows, finished = assign(instance, run)
     return instance.answer(flows, "all load is assigned" if finished else "time limit")

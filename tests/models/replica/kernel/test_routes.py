@@ -8,7 +8,7 @@ from jaxplace.models.replica.kernel import routes as driver
 from jaxplace.models.replica.kernel.reach import Reach
 from jaxplace.models.replica.kernel.routes import find_routes
 from jaxplace.search.run import Run
-from tests.models.replica.cases import TYPES, network, random_problem, route_costs
+from tests.models.replica.cases import TYPES, ladder, network, random_problem, route_costs
 
 VARIANTS = [
     {},
@@ -34,14 +34,6 @@ def walked(problem, routes):
         assert walk.delay <= problem.bound
         cost[site, client] = walk.cost
     return cost
-
-
-def ladder(rungs):
-    """Each rung is slow and free, or instant and dear, so no path to the far end beats another."""
-    links = []
-    for rung in range(rungs):
-        links += [(f"n{rung}", f"n{rung + 1}", 2**rung, 0), (f"n{rung}", f"n{rung + 1}", 0, 2**rung)]
-    return ReplicaProblem(network(*links), max_round_trip=2**rungs - 3, server_types=TYPES)
 
 
 @pytest.mark.parametrize("keys", VARIANTS, ids=str)

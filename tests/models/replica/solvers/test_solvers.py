@@ -9,17 +9,18 @@ from jaxplace import ReplicaProblem
 from jaxplace.files.problem import from_document
 from jaxplace.models.dispatch import execute
 from jaxplace.models.replica import generate
-from jaxplace.models.replica.kernel import ascent, mixes
+from jaxplace.models.replica.kernel import ascent, mixes, routes
 from jaxplace.models.replica.kernel.instance import Instance
 from jaxplace.models.replica.kernel.reach import Reach
 from jaxplace.models.replica.kernel.routes import find_routes
+from jaxplace.models.replica.solvers import auto
 from jaxplace.models.replica.solvers.shared import search
 from jaxplace.models.replica.solvers.shared.assign import assign
 from jaxplace.models.replica.solvers.shared.regions import region
 from jaxplace.models.replica.solvers.shared.relaxation import Relaxation
 from jaxplace.search.run import Run
 from scripts import replica_figure
-from tests.models.replica.cases import TYPES, network, optimum, random_problem, route_costs, site_prices
+from tests.models.replica.cases import TYPES, ladder, network, optimum, random_problem, route_costs, site_prices
 
 SOLVERS = ReplicaProblem.solvers
 LOCAL_TYPES = [
@@ -171,14 +172,27 @@ def test_an_interrupt_at_any_stage_still_gives_an_answer(solver):
         assert execute(problem, solver, {}, run).feasible
 
 
-def test_auto_turns_to_polynomial_where_exact_mixes_are_too_many(monkeypatch):
-    monkeypatch.setattr(mixes, "MAX_REMAINDERS", 1)
-    problem = random_problem(0)
-    result = jaxplace.solve(problem)
-    assert (result.status, result.lower_bound) == ("feasible", None) and "polynomial" in result.reason
-    assert result.objective == jaxplace.solve(problem, "polynomial").objective
+def test_auto_always_answers_where_paths_are_too_many(monkeypatch):
+    monkeypatch.setattr(routes, "MAX_ROOM", 128)
+    problem = ladder(8)
     with pytest.raises(jaxplace.InputError, match="use the polynomial solver"):
         jaxplace.solve(problem, "exact")
+    result = jaxplace.solve(problem)
+    assert (result.status, result.lower_bound) == ("feasible", None) and "polynomial" in result.reason
+    monkeypatch.setattr(auto, "EPSILONS", ())
+    result = jaxplace.solve(problem)
+    assert (result.status, result.lower_bound) == ("feasible", None) and "quickest" in result.reason
+
+
+@pytest.mark.parametrize("variant", [1, 3, 4])
+def test_merged_mixes_keep_the_bound_true_and_the_proof_possible(monkeypatch, variant):
+    monkeypatch.setattr(mixes, "MAX_REMAINDERS", 2)
+    types = [{"name": f"t{size}", "capacity": size, "cost": 9 * size**0.8} for size in (1, 3, 13)]
+    problem = random_problem(0, **VARIANTS[variant] | {"server_types": types})
+    assert instance_of(problem).mixes[0].least_cost is not None
+    result, best = jaxplace.solve(problem, "exact"), optimum(problem)
+    assert result.status == "optimal" and result.objective == pytest.approx(best)
+    assert all((entry["lower_bound"] or 0) <= best * (1 + 1e-9) for entry in result.history)
 
 
 def test_a_warm_start_is_never_lost(monkeypatch):

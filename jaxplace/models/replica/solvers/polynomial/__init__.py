@@ -23,7 +23,7 @@ def solve(problem: ReplicaProblem, settings: Settings, run: Run) -> Answer:
     reach = Reach(problem)
     if refusal := reach.refusal():
         return refusal
-    instance = Instance(find_routes(reach, run, settings.epsilon)[0], settings.epsilon)
+    instance = Instance(find_routes(reach, run, settings.epsilon)[0], settings.epsilon, run)
     flows, finished = assign(instance, run, _hulls(instance, settings.epsilon, run))
     return instance.answer(flows, "all load is assigned" if finished else "time limit")
 

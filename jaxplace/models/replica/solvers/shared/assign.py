@@ -8,6 +8,8 @@ import numpy as np
 from jax import lax
 
 from jaxplace.compute.devices import ONE_THREAD
+from jaxplace.compute.platforms import Platform, platform
+from jaxplace.compute.programs import jit
 from jaxplace.models.replica.kernel.instance import Instance
 from jaxplace.models.replica.kernel.labelling import padded
 from jaxplace.models.replica.kernel.prices import Concave, Steps
@@ -15,6 +17,9 @@ from jaxplace.search.run import Run
 
 TIE = 1 + 1e-12  # of amounts that tie, the largest is taken: a million like servers are then one pick
 PICKS_PER_CALL = 16
+STOP_BYTES = 96  # for each place, site and remainder that is priced at once
+
+Best = tuple[jax.Array, jax.Array]  # float [site]: the least cost per unit, and the amount that has it
 
 
 class Queues(NamedTuple):
@@ -30,39 +35,78 @@ class Loads(NamedTuple):
     paid: Any  # bool [site], whether it has a server even with no load
 
 
-def _best_amounts(loads: Loads, queues: Queues, prices: Steps | Concave) -> tuple[jax.Array, jax.Array]:
-    """Steps 5 and 6 for all sites at once: cost per unit, and amount. Exact for the sites that can win."""
-    spent = jnp.where(loads.paid | (loads.served > 0), prices.price(jnp.maximum(loads.served, 1)), 0)
+class Stretch(NamedTuple):
+    """One place in every site's queue. Each is float [site]."""
+
+    low: Any  # the site's load with all the clients ahead
+    high: Any  # and with this one too
+    routing: Any  # the cost of the routes of those ahead
+    cost: Any  # of this one's route, per unit
+
+
+def _spent(loads: Loads, prices: Steps | Concave) -> jax.Array:
+    return jnp.where(loads.paid | (loads.served > 0), prices.price(jnp.maximum(loads.served, 1)), 0)
+
+
+def _stop_within(client: Stretch, served: jax.Array, spent: jax.Array, prices: Steps | Concave, so_far: Best) -> Best:
+    """The better of `so_far`, and the best amount that ends within each site's next client."""
+    (low, high, routing, cost), (best, amount) = client, so_far
+    for load, price in prices.stops(low, high):
+        more = load - served[None]
+        ratio = (jnp.maximum(price - spent[None], 0) + routing[None] + (load - low[None]) * cost[None]) / more
+        ratio = jnp.where((high > low)[None], ratio, jnp.inf)
+        least = jnp.minimum(best, ratio.min(axis=0))
+        tied = jnp.where((ratio <= least[None] * TIE) & (ratio < jnp.inf), more, 0).max(axis=0)
+        best, amount = least, jnp.maximum(tied, jnp.where(best <= least * TIE, amount, 0))
+    return best, amount
+
+
+def _best_by_walking(loads: Loads, queues: Queues, prices: Steps | Concave) -> Best:
+    """Steps 5 and 6 for all sites at once. It leaves the queues early, so it is exact only for sites that can win."""
+    spent, zero = _spent(loads, prices), jnp.zeros_like(loads.served)
 
     def going(carry: tuple) -> Any:
         # A client whose route alone costs more than the best ratio cannot be part of a better one.
         cheapest = queues.cost[carry[0]].min()
-        return (carry[0] < len(queues.cost)) & (cheapest <= carry[3].min() * TIE) & (cheapest < jnp.inf)
+        return (carry[0] < len(queues.cost)) & (cheapest <= carry[3][0].min() * TIE) & (cheapest < jnp.inf)
 
     def take_next_client(carry: tuple) -> tuple:
-        place, low, routing, best, amount = carry
+        place, low, routing, best = carry
         reachable = queues.cost[place] < jnp.inf
         cost = jnp.where(reachable, queues.cost[place], 0)
         high = low + jnp.where(reachable, loads.waiting[queues.client[place]], 0)
-        for load, price in prices.stops(low, high):
-            more = load - loads.served[None]
-            ratio = (jnp.maximum(price - spent[None], 0) + routing[None] + (load - low[None]) * cost[None]) / more
-            ratio = jnp.where((high > low)[None], ratio, jnp.inf)
-            least = jnp.minimum(best, ratio.min(axis=0))
-            tied = jnp.where((ratio <= least[None] * TIE) & (ratio < jnp.inf), more, 0).max(axis=0)
-            best, amount = least, jnp.maximum(tied, jnp.where(best <= least * TIE, amount, 0))
-        return place + 1, high, routing + (high - low) * cost, best, amount
+        best = _stop_within(Stretch(low, high, routing, cost), loads.served, spent, prices, best)
+        return place + 1, high, routing + (high - low) * cost, best
 
-    zero = jnp.zeros_like(loads.served)
-    return lax.while_loop(going, take_next_client, (0, loads.served, zero, zero + jnp.inf, zero))[3:]
+    return lax.while_loop(going, take_next_client, (0, loads.served, zero, (zero + jnp.inf, zero)))[3]
 
 
-@jax.jit(compiler_options=ONE_THREAD)
-def pick(loads: Loads, queues: Queues, prices: Steps | Concave) -> tuple[Loads, tuple[jax.Array, jax.Array]]:
+def _best_at_once(loads: Loads, queues: Queues, prices: Steps | Concave, places: int) -> Best:
+    """The same from whole queues, `places` at a time: more work, but in a few large operations with no wait."""
+    spent, zero, reachable = _spent(loads, prices), jnp.zeros_like(loads.served), queues.cost < jnp.inf
+    cost, load = jnp.where(reachable, queues.cost, 0), jnp.where(reachable, loads.waiting[queues.client], 0)
+    high, routing = loads.served[None] + load.cumsum(axis=0), (load * cost).cumsum(axis=0)
+    ratio, amount = lax.map(
+        lambda client: _stop_within(client, loads.served, spent, prices, (zero + jnp.inf, zero)),
+        Stretch(high - load, high, jnp.concatenate([zero[None], routing[:-1]]), cost),
+        batch_size=places,
+    )
+    least = ratio.min(axis=0)
+    return least, jnp.where(ratio <= least[None] * TIE, amount, 0).max(axis=0)
+
+
+@jit(static_argnames="device", compiler_options=ONE_THREAD)
+def pick(
+    loads: Loads, queues: Queues, prices: Steps | Concave, device: Platform
+) -> tuple[Loads, tuple[jax.Array, jax.Array]]:
     """Some rounds of steps 4 to 13. Gives each round's site, and the loads [place] that it took from its queue."""
+    places = device.width(1, elements=1, bytes_each=STOP_BYTES * prices[0].size)
 
     def once(loads: Loads, _: None) -> tuple[Loads, tuple[jax.Array, jax.Array]]:
-        ratio, amount = _best_amounts(loads, queues, prices)
+        if device.accelerator:
+            ratio, amount = _best_at_once(loads, queues, prices, min(places, len(queues.cost)))
+        else:
+            ratio, amount = _best_by_walking(loads, queues, prices)
         site = jnp.argmax(ratio <= ratio.min() * TIE)
         clients = queues.client[:, site]
         waiting = loads.waiting[clients]
@@ -72,12 +116,13 @@ def pick(loads: Loads, queues: Queues, prices: Steps | Concave) -> tuple[Loads, 
         )
         return loads, (site, taken)
 
-    # Once nobody waits, a round would still walk the queues to their ends.
+    # Once nobody waits, a round takes nothing, but it would still walk the queues to their ends.
     def once_if_needed(loads: Loads, _: None) -> Any:
         nothing = jnp.zeros((), int), jnp.zeros(len(queues.cost))
         return lax.cond(loads.waiting.any(), once, lambda loads, _: (loads, nothing), loads, None)
 
-    return lax.scan(once_if_needed, loads, length=PICKS_PER_CALL)
+    rounds = max(PICKS_PER_CALL, device.steps_per_wait)
+    return lax.scan(once if device.accelerator else once_if_needed, loads, length=rounds)
 
 
 def assign(
@@ -108,16 +153,19 @@ def assign(
                 in_order = np.full(client.shape, np.inf)
                 client[:queued], in_order[:queued] = order.T, np.take_along_axis(cost, order, axis=1).T
                 queues = jax.device_put(Queues(client, in_order))
-            loads, picks = jax.device_get(pick(loads, queues, instance.steps if prices is None else prices))
+            offered = instance.steps if prices is None else prices
+            loads, picks = jax.device_get(pick(loads, queues, offered, device=platform()))
             for site, taken in zip(*picks, strict=True):
                 flows[site, order[site]] += taken[:queued]
+            if np.array_equal(waiting, loads.waiting):  # as on a device whose float64 is not exact
+                break
             waiting = loads.waiting
     _assign_in_haste(instance, flows[:sites, :clients], waiting)
-    return flows[:sites, :clients], not waiting.any()
+    return flows[:sites, :clients], not (waiting.any() and run.over)
 
 
 def _assign_in_haste(instance: Instance, flows: np.ndarray, waiting: np.ndarray) -> None:
-    """With no time left, each waiting client goes whole to the site that looks cheapest."""
+    """With no time left or no progress, each waiting client goes whole to the site that looks cheapest."""
     is_open = flows.any(axis=1) | instance.required
     per_unit, smallest = (instance.server_cost / instance.capacity).min(axis=1), instance.server_cost.min(axis=1)
     for client in np.flatnonzero(waiting):

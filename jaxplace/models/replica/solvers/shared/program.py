@@ -14,6 +14,7 @@ from jaxplace.search.run import Run
 # HiGHS's tolerances are absolute, so loads and money are scaled to about these sizes.
 LARGEST_LOAD = 2**12
 TYPICAL_TOTAL = 2**18
+SMALLEST_ENTRY = 2e-9  # HiGHS drops smaller ones; overstating a tiny server keeps the bound true
 LIKELY = 1.1  # a pair whose route costs at most this many times the client's offer
 PROOF_GAP = 1e-8
 # With few integer variables, restarts and strong branching cost more than they save.
@@ -66,12 +67,13 @@ class Part:
         instance, sites, unit, count = self.instance, self.sites, self.unit, len(self.sites)
         route, demand = instance.route_cost[self.pairs], self.demand[self.pair_client] / unit
         server = instance.server_cost[sites[self.server_site], self.server_type] / self.money
-        load, capacity = _sums(self.pair_site, 1, count), _sums(self.server_site, self.size / unit, count)
+        load = _sums(self.pair_site, 1, count)
+        capacity = _sums(self.server_site, np.maximum(self.size / unit, SMALLEST_ENTRY), count)
         # Tying each pair to its site's being open makes the program tight, but only likely pairs need it.
         likely = np.flatnonzero(route <= LIKELY * bound.offer[self.pairs[1]])
         tied = _sums(likely, -1, len(route)).T, _sums(self.pair_site[likely], demand[likely], count).T
         # However they are spread, the servers cost no less than the best mix for all their load in one place.
-        pooled = instance.pooled.price(self.demand.sum()) / self.money
+        pooled = instance.pooled_price / self.money
         constraints: list[tuple[list, Any, Any]] = [
             ([_sums(self.pair_client, 1, len(self.demand)), None, None], self.demand / unit, self.demand / unit),
             ([-load, capacity, None], 0, np.inf),

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxplace.models.replica.kernel.ascent import MOST_STEPS, Ascent, Market, Picks, ascend
+from jaxplace.compute.platforms import platform
+from jaxplace.models.replica.kernel.ascent import Ascent, Market, Picks, ascend
 from jaxplace.models.replica.kernel.instance import Instance
 from jaxplace.models.replica.kernel.labelling import padded
 from jaxplace.search.run import Run
 
 RATES = np.geomspace(0.08, 0.0005, 32).tolist()  # one for each set of shortlists
+MOST_STEPS = 25  # in a call on a CPU
 WORK_PER_CALL = 3e8  # fewer steps where the shortlists or the lists of mixes are very long
 TIME_SHARE = 0.5  # of the time that is left
 
@@ -57,19 +59,20 @@ class Relaxation:
         """`ascend` on fresh shortlists."""
         while (client := self._shortlists(state.offer)) is None:
             self.places *= 2
-        cost, prices = np.take_along_axis(self.cost, client, axis=1), self.instance.steps
+        cost, prices = np.take_along_axis(self.cost, client, axis=1), self.instance.steps_from_below
         market = Market(np.int32(client.T), cost.T, self.demand, self.required, fixed)
         steps = int(np.clip(WORK_PER_CALL / (client.size * (64 + 2 * len(prices.cost))), 2, MOST_STEPS))
+        device = platform()
+        how = {"steps": max(steps, device.steps_per_wait), "at_once": device.accelerator}
         with jax.enable_x64():
-            state, picks, bought = jax.device_get(ascend(state, market, prices, rate, self.scale, steps))
-        return state, picks, bought[:steps]
+            return jax.device_get(ascend(state, market, prices, rate, self.scale, **how))
 
     def _shortlists(self, offer: np.ndarray) -> np.ndarray | None:
         """Int [site, place]: the clients that gain each site most. None if some site might pick from beyond them.
 
         A site never buys a whole server more than it needs for the clients that gain it more than bulk capacity costs.
         """
-        places, prices, loss = min(self.places, len(offer)), self.instance.steps, self.cost - offer
+        places, prices, loss = min(self.places, len(offer)), self.instance.steps_from_below, self.cost - offer
         client = np.argpartition(loss, places - 1, axis=1)[:, :places]
         gain = -np.take_along_axis(loss, client, axis=1)
         marginal = (self.demand[client] * (gain * prices.bulk_capacity.T <= prices.bulk_cost.T)).sum(axis=1)

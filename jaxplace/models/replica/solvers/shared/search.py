@@ -115,7 +115,7 @@ def search(problem: ReplicaProblem, run: Run, prove: bool) -> Answer:
     if refusal := reach.refusal():
         return refusal
     highs.warm_up()
-    instance = Instance(find_routes(reach, run)[0])
+    instance = Instance(find_routes(reach, run)[0], run=run)
     best = Search(instance, run, assign(instance, run)[0], PROOF_GAP if prove else CLOSE_ENOUGH)
     if run.warm_start is not None:
         best.offer(_warm_flows(instance, run))
@@ -131,7 +131,7 @@ def _close_the_gap(best: Search, prove: bool) -> None:
     relaxation = Relaxation(instance, best.flows)
     if (bound := relaxation.climb(run)) is None:
         return
-    pooled = instance.pooled.price(instance.demand.sum()) + instance.demand @ instance.route_cost.min(axis=0)
+    pooled = instance.pooled_price + instance.demand @ instance.route_cost.min(axis=0)
     best.lowest = max(bound.value, float(pooled))
     run.report(lower_bound=best.lowest, fraction=0.3)
     if best.going:
