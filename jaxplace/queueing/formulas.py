@@ -5,6 +5,7 @@ processors it waits for u / s, where u has a density proportional to (1 + u / sz
 log-concave, so a few dozen Gauss points around its peak serve ten clients or a billion.
 """
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -16,7 +17,6 @@ from jax import lax
 from jaxplace.compute.shapes import padded
 
 SHORTEST_THINK = 1e-14
-_SERIES_BELOW = 0.25
 
 
 class Measures(NamedTuple):
@@ -106,11 +106,10 @@ def _integrate(power: jax.Array, scale: jax.Array, decay: Any, start: Any, end: 
     peak = lax.stop_gradient(jnp.clip(power / decay - scale, start, end))
     left, right = _extent(*lax.stop_gradient((power, scale + peak, decay)), drop)
     low, high = jnp.maximum(start - peak, -left), jnp.minimum(end - peak, right)
-    points, weights = (each.reshape((-1,) + (1,) * power.ndim) for each in (points, weights))
-    offsets = low[None] + (high - low)[None] * points
-    masses = weights * jnp.exp(_rise(power[None], (scale + peak)[None], decay, offsets))
-    total = masses.sum(axis=0)
-    return _Integral(peak, total * (high - low), peak + low + (high - low) * (masses * points).sum(axis=0) / total)
+    offsets = low[None] + (high - low)[None] * points.reshape((-1,) + (1,) * power.ndim)
+    heights = jnp.exp(_rise(power[None], (scale + peak)[None], decay, offsets))
+    total, moment = jnp.tensordot(np.stack([weights, weights * points]), heights, 1, precision="highest")
+    return _Integral(peak, total * (high - low), peak + low + (high - low) * moment / total)
 
 
 def _extent(power: jax.Array, base: jax.Array, decay: Any, drop: float) -> tuple[jax.Array, jax.Array]:
@@ -129,15 +128,23 @@ def _extent(power: jax.Array, base: jax.Array, decay: Any, drop: float) -> tuple
 
 def _rise(power: jax.Array, base: jax.Array, decay: Any, offset: jax.Array) -> jax.Array:
     """power × log(1 + offset / base) − decay × offset, whose two terms nearly cancel on a large server."""
-    ratio = jnp.maximum(offset / base, jnp.finfo(offset.dtype).eps - 1)
-    near = jnp.abs(ratio) < _SERIES_BELOW
-    small = jnp.where(near, ratio, 0)
-    half = small / (2 + small)  # log(1 + x) = 2 atanh(x / (2 + x))
-    series = 0.0
-    for odd in range(17 if offset.dtype == np.float64 else 9, 1, -2):
+    kind = jnp.finfo(offset.dtype)
+    ratio = jnp.maximum(offset * (1 / base), kind.eps - 1)
+    # The logarithm is written out, which keeps its small terms and lets a CPU use vectors: 1 + ratio = 2^k (1 + rest).
+    whole, bias = np.dtype(f"int{kind.bits}"), kind.maxexp - 1
+    exponent = lax.bitcast_convert_type(lax.stop_gradient(1 + ratio) * 2**0.5, whole) >> kind.nmant
+    near = exponent == bias
+    rest = jnp.where(
+        near, ratio, (1 + ratio) * lax.bitcast_convert_type(2 * bias - exponent << kind.nmant, kind.dtype) - 1
+    )
+    half, series = rest / (2 + rest), 0.0  # log(1 + x) = 2 atanh(x / (2 + x))
+    for odd in range(19 if kind.bits == 64 else 9, 1, -2):
         series = series * half**2 + 2 / odd
-    careful = power * half * (series * half**2 - small) + (power - decay * base) * small
-    return jnp.where(near, careful, power * jnp.log(1 + ratio) - decay * offset)
+    bend = power * half * (series * half**2 - rest)  # power × (log(1 + rest) − rest)
+    doublings = (exponent - bias).astype(np.int32).astype(kind.dtype)
+    return bend + jnp.where(
+        near, (power - decay * base) * rest, power * (rest + math.log(2) * doublings) - decay * offset
+    )
 
 
 def _at_most_one(share: jax.Array) -> jax.Array:
