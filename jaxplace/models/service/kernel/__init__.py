@@ -1,0 +1,1 @@
+"""Batched JAX for the service model, and the tables that it reads."""

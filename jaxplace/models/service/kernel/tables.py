@@ -1,0 +1,95 @@
+"""What the kernel reads. Sites here are the candidates, and one more past the last, which fills empty slots."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxplace.compute.platforms import platform
+from jaxplace.models.service.problem import MAX_WORKERS, ServiceProblem
+
+UNREACHABLE = 2**15 - 1  # a rank
+UNCOVERED = 1e30  # a margin; larger than any other, so that the least margin is that of a covered client
+
+
+class Sites(NamedTuple):
+    """Each field is float [site]."""
+
+    fee: Any
+    price: Any  # of a server
+    request_cost: Any
+    seconds: Any  # that a request takes
+    workers: Any
+    usable: Any  # the busy workers that a server may have
+    max_servers: Any
+    new: Any  # 1 if it counts towards `max_new`
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Tables:
+    rank: Any  # int16 [site, client]: the site's place in the client's order, so that ties are settled in float64
+    margin: Any  # float [site, client]: the client's slack there, less what an idle site needs
+    demands: Any  # float [client, period]
+    sites: Any  # float [field of Sites, site]
+    idle_time: Any
+    late_share: Any
+    spare_share: Any  # of the demand, that may go uncovered
+    max_new: Any
+    rounding: Any  # a load or a share this far past a limit, relatively, is taken to be on it
+    leniency: Any  # the same for the share of late requests
+    survive: bool = field(metadata={"static": True})
+    steady: bool = field(metadata={"static": True})  # whether the same clients have demand in every period
+    halvings: int | None = field(metadata={"static": True})  # of a count's range; None goes on until all are found
+
+    @property
+    def empty(self) -> int:
+        """What an empty slot holds."""
+        return self.rank.shape[0] - 1
+
+
+def host_tables(problem: ServiceProblem, any_demand: bool = False) -> Tables:
+    """In JAX's present precision. Unless they are for `any_demand`, they leave out the clients that have none."""
+    real, candidates = jax.dtypes.canonicalize_dtype(float), np.flatnonzero(problem.candidates)
+    clients = np.flatnonzero((problem.demand > 0) | any_demand | (not problem.demand.any()))
+    trips, demands = problem.candidate_trips[clients], problem.demands[:, clients].T
+    rank = np.full((len(candidates) + 1, len(clients)), UNREACHABLE, np.int16)
+    order = np.argsort(trips, axis=1, kind="stable")
+    np.put_along_axis(rank[:-1].T, order, np.arange(len(candidates), dtype=np.int16)[None, :], axis=1)
+    rank[:-1][np.isinf(trips).T] = UNREACHABLE
+    margin, spare = np.full(rank.shape, UNCOVERED, real), (problem.slack(trips, candidates) - problem.idle_time).T
+    margin[:-1] = np.where(spare > 0, spare.clip(1e-20, 1e20), UNCOVERED)
+    sites = Sites(
+        fee=problem.cost,
+        price=problem.server_cost,
+        request_cost=problem.request_cost,
+        seconds=problem.service_time / 1000,
+        workers=problem.workers,
+        usable=problem.workers * problem.max_utilisation,
+        max_servers=problem.max_servers.clip(max=1e30),
+        new=~problem.existing,
+    )
+    nowhere = Sites(fee=0, price=0, request_cost=0, seconds=0, workers=1, usable=1, max_servers=1, new=0)
+    settings, halvings = problem.settings, None
+    if platform().accelerator:
+        load = MAX_WORKERS if any_demand else demands.sum(axis=0).max() * sites.seconds[candidates].max()
+        depth = max(0.0, -math.log(margin.min()))  # as in `ample_workers`
+        extra = 2 + depth + math.sqrt(depth * (depth + 2 * load))
+        halvings = math.ceil(math.log2(extra / problem.workers[candidates].min() + 3))
+    return Tables(
+        rank=rank,
+        margin=margin,
+        demands=demands.astype(real),
+        sites=np.column_stack([np.stack(sites)[:, candidates], nowhere]).astype(real),
+        idle_time=real.type(problem.idle_time),
+        late_share=real.type(problem.late_share),
+        spare_share=real.type(1 - settings.coverage),
+        max_new=real.type(len(candidates) if settings.max_new is None else min(settings.max_new, len(candidates))),
+        rounding=real.type(4 * np.finfo(real).eps),
+        leniency=real.type(0),
+        survive=bool(settings.survive),
+        steady=bool((demands > 0).all()) or demands.shape[1] == 1,
+        halvings=halvings,
+    )
