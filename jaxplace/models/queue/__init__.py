@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from jaxplace.models.contract import Checker, Generator, Kernel, Model, Simulator, Solver, View
+from jaxplace.models.contract import Checker, Generator, Kernel, Model, Simulator, Solver, Terms, View
 from jaxplace.models.queue.problem import QueueProblem
+from jaxplace.models.result import Check
 
 
 def _checker() -> Checker[QueueProblem]:
@@ -66,6 +67,19 @@ def _exact() -> Solver[QueueProblem, Any]:
     return exact
 
 
+def _terms(problem: QueueProblem) -> Terms:
+    rules = ["throughput and delay targets at each server (the delay leaves out travel)"]
+    limits = problem.max_distance[problem.candidates]
+    within = float(f"{limits[0]:.11g}") if limits.min() == limits.max() < float("inf") else None
+    if problem.settings.max_distance is not None:
+        rules.append("no client beyond " + ("its site's max_distance" if within is None else f"{within:g}"))
+    return Terms(rules=tuple(rules), within=within)
+
+
+def _headline(problem: QueueProblem, check: Check) -> dict[str, Any]:
+    return {key: check.measures.get(key) for key in ("lowest_throughput", "highest_late_probability")}
+
+
 MODEL = Model(
     problem=QueueProblem,
     checker=_checker,
@@ -80,5 +94,9 @@ MODEL = Model(
         "dejavu": _dejavu,
         "exact": _exact,
     },
-    view=View(demand=lambda problem, check: problem.demands.max(axis=0)),  # the most of any scenario
+    view=View(
+        terms=_terms,
+        headline=_headline,
+        demand=lambda problem, check: problem.demands.max(axis=0),  # the most of any scenario
+    ),
 )

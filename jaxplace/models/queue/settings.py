@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo
 
 from jaxplace.errors import InputError
+from jaxplace.queueing.servers import MAX_PROCESSORS as MAX_PROCESSORS
 from jaxplace.schema import NodeValues, Table
 
-MAX_PROCESSORS = 1024
 MAX_CLASSES = 8
 MAX_REQUESTS = 32
 MAX_SCENARIOS = 10_000
@@ -69,20 +69,20 @@ Scenarios = Annotated[list[Scenario], Field(min_length=1, max_length=MAX_SCENARI
 class QueueSettings(Table):
     """Times are in seconds and rates in requests a second. `NodeValues` may differ from site to site."""
 
-    service_rate: NodeValues
-    think_time: NodeValues
-    time_per_distance: NodeValues
-    min_throughput: NodeValues
-    delay: NodeValues
-    max_late_probability: NodeValues
-    max_distance: NodeValues = None  # in the network's unit; `delay` leaves out the way there and back
-    capacity_rule: Literal["guaranteed", "paper"] = "guaranteed"
-    operating_cost: NodeValues = 0.0
-    processors: NodeValues = 1
-    classes: list[ClientClass] = Field([], max_length=MAX_CLASSES)
-    discipline: Literal["fcfs", "priority"] = "fcfs"
-    outstanding_requests: Whole = Field(1, ge=1, le=MAX_REQUESTS)
-    reply_share: Number = Field(0.5, ge=0, le=1)
-    scenarios: Scenarios | None = None
-    sampling: Sampling | None = None
-    scenario_share: Number = Field(1.0, gt=0, le=1)
+    service_rate: NodeValues = Field(description="requests a second that one processor completes", examples=[500.0])
+    think_time: NodeValues = Field(description="seconds from a reply to a client's next request", examples=[0.5])
+    time_per_distance: NodeValues = Field(description="seconds added to that per unit of distance", examples=[0.001])
+    min_throughput: NodeValues = Field(description="requests a second that every client gets", examples=[1.0])
+    delay: NodeValues = Field(description="seconds at the server past which a response is late", examples=[0.2])
+    max_late_probability: NodeValues = Field(description="the share of responses that may be late", examples=[0.05])
+    max_distance: NodeValues = Field(None, description="how far a client may be from its server; delay omits travel")
+    capacity_rule: Literal["guaranteed", "paper"] = Field("guaranteed", description="how throughput is bounded")
+    operating_cost: NodeValues = Field(0.0, description="the cost of a server that is always busy")
+    processors: NodeValues = Field(1, description="processors behind a server's one queue")
+    classes: list[ClientClass] = Field([], max_length=MAX_CLASSES, description="clients with targets of their own")
+    discipline: Literal["fcfs", "priority"] = Field("fcfs", description="the order in which classes are served")
+    outstanding_requests: Whole = Field(1, ge=1, le=MAX_REQUESTS, description="requests that a client may have open")
+    reply_share: Number = Field(0.5, ge=0, le=1, description="the share of think time spent reading a reply")
+    scenarios: Scenarios | None = Field(None, description="demands that may come about")
+    sampling: Sampling | None = Field(None, description="scenarios drawn around nodes.demand")
+    scenario_share: Number = Field(1.0, gt=0, le=1, description="the share of scenarios that a placement must meet")

@@ -1,12 +1,13 @@
 """Which sites can matter to each client: its candidates by distance, cut where every capacity is zero."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxplace.errors import refuse_past
 from jaxplace.models.queue.problem import QueueProblem, refuse_pairs
+from jaxplace.queueing import tables
 
 MAX_RING_ENTRIES = 250_000_000
 _BLOCK = 2**20  # pairs at a time, so that only the answer takes memory
@@ -36,6 +37,14 @@ def reach_matters_only_to_feasibility(problem: QueueProblem) -> bool:
     return problem.scenarios_needed == len(problem.demands) or not problem.operating_cost.any()
 
 
+def capacities(problem: QueueProblem, sites: Any, distances: Any) -> np.ndarray:
+    """`problem.capacity` as the solvers know it: from the JAX form where there is one, which the checker never uses."""
+    if not tables.has_like_clients(problem.servers):
+        return problem.capacity(sites, distances)
+    found = tables.capacities(problem.servers, problem.settings.capacity_rule, problem.kinds[sites], distances)
+    return found * ~problem.too_far(sites, distances)
+
+
 def alike(problem: QueueProblem) -> tuple[np.ndarray, np.ndarray]:
     """One example of each set of sites with the same ψ, and int [site] positions among the examples."""
     kinds = problem.kinds
@@ -54,7 +63,7 @@ def ring_capacities(problem: QueueProblem) -> np.ndarray:
     if cut:
         rings = int(np.clip(problem.reach[problem.candidates].max(), 1, rings))
     refuse_past(MAX_RING_ENTRIES, rings * len(examples), "kinds of site × rings within reach", 16)
-    found = problem.capacity(examples[None, :], np.arange(1.0, rings + 1)[:, None])
+    found = capacities(problem, examples[None, :], np.arange(1.0, rings + 1)[:, None])
     if cut:
         in_use = np.bincount(kind[problem.candidates], minlength=len(examples)) > 0
         found = found[: max(1, found[:, in_use].any(1).sum())]
@@ -171,12 +180,14 @@ class _Ladder:
 
     def capacity(self, site: np.ndarray, distance: np.ndarray) -> np.ndarray:
         if len(site) < 4 * _RUNGS * len(self._examples) or not distance.any():
-            return self._problem.capacity(site, distance)
+            return capacities(self._problem, site, distance)
         if distance.max() >= self._step * _RUNGS:
             self._step = 2.0 ** np.frexp(distance.max())[1] / _RUNGS  # a power of two, so that quotients are exact
-            self._rungs = self._problem.capacity(self._examples[:, None], self._step * np.arange(_RUNGS + 1)[None, :])
+            self._rungs = capacities(
+                self._problem, self._examples[:, None], self._step * np.arange(_RUNGS + 1)[None, :]
+            )
         below = self._kind[site] * (_RUNGS + 1) + (distance / self._step).astype(np.int64)
         capacity = self._rungs.take(below)
         unsettled = np.flatnonzero(capacity != self._rungs.take(below + 1))
-        capacity[unsettled] = self._problem.capacity(site[unsettled], distance[unsettled])
+        capacity[unsettled] = capacities(self._problem, site[unsettled], distance[unsettled])
         return capacity

@@ -1,5 +1,6 @@
 """Loads on a grid, ring by ring, with the population as the innermost axis."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -7,109 +8,139 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute.shapes import padded
+from jaxplace.models.queue.kernel import fronts
 from jaxplace.models.queue.kernel.integers import excess, narrowest, share
-from jaxplace.models.queue.kernel.neighbours import ring_offsets
+from jaxplace.models.queue.kernel.neighbours import cells_within, ring_offsets
 
-# Up to this many rings are all unrolled. With more, only the tabled ones are, and a loop that ends early does the rest.
+# Up to this many rings are all unrolled. With more, only the tabled ones are, and loops do the rest.
 UNROLLED_RINGS = 5
 # Up to this ring, picking ceil(N/k) from a table is quicker than dividing.
 TABLED_RINGS = 3
-
 
 Walk = tuple[jax.Array, ...]  # each site's load and ψ so far, and which cells still wait for a server
 
 
 class Stencil(NamedTuple):
     shares: Any  # [scenario, k - 1, row, column]: ceil(N/k), in a type that holds any ring's sum
-    capacity: Any  # [ring, row, column]: ψ, in a type that holds any load
+    capacity: Any  # [ring, row, column], or [ring, 1, 1] if all sites agree: ψ, in a type that holds any load
+    rings: Any = None  # int []: how many of those rings are within reach; None for all
 
-    def loads(self, scenario: jax.Array | int, placed: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def loads(self, scenario: jax.Array | int, placed: jax.Array, accelerator: bool) -> tuple[jax.Array, jax.Array]:
         """Each site's load and overload, [site, lane]. A cell with no server in reach is its own overload."""
         shares, capacity = jnp.asarray(self.shares)[scenario][..., None], jnp.asarray(self.capacity)[..., None]
-        opened = placed.reshape(*capacity.shape[1:3], -1)
+        opened = placed.reshape(*shares.shape[1:3], -1)
         near = len(capacity) if len(capacity) <= UNROLLED_RINGS else TABLED_RINGS + 1
-        walk = _unrolled(shares, capacity[:near], opened)
-        load, limit, waiting = walk if near == len(capacity) else _looped(shares, capacity, opened, near, walk)
+        in_two = accelerator and shares.dtype.itemsize < 4
+        walk = (_in_two_passes if in_two else _ring_by_ring)(shares, capacity[:near], opened, self.rings)
+        if near < len(capacity):
+            walk = _far(shares[0], capacity, opened, self.rings, walk, accelerator)
+        load, limit, waiting = walk
         overload = jnp.where(opened > 0, excess(load, limit), waiting * shares[0])
         return (load * opened).reshape(placed.shape), overload.reshape(placed.shape)
 
 
 def stencil(demands: np.ndarray, capacity: np.ndarray) -> Stencil:
-    """From demand [scenario, row, column] and ψ [ring, row, column]."""
-    reach, heaviest = len(capacity) - 1, int(demands.max())
+    """From demand [scenario, row, column] and ψ [ring, row, column] or [ring, 1, 1]."""
+    rings = len(capacity)
+    narrow, wide = types(int(demands.max()), int(demands.sum((1, 2)).max()), rings)
+    capacity = np.minimum(capacity, np.iinfo(wide).max).astype(wide)
+    if rings > UNROLLED_RINGS:  # so that a new target rarely makes a new shape
+        capacity = np.pad(capacity, ((0, padded(rings) - rings), (0, 0), (0, 0)))
+    return Stencil(tabled(demands.astype(narrow), rings), capacity, np.int32(rings) if rings > UNROLLED_RINGS else None)
+
+
+def types(heaviest: int, everyone: int, rings: int) -> tuple[np.dtype, np.dtype]:
+    """Those of shares and of loads, from bounds on one cell's demand and on all of it."""
     # No site gets more than the whole demand of the cells in reach, of which ring d has at most 4d.
-    in_reach, everyone = heaviest * (1 + 2 * reach * (reach + 1)), int(demands.sum((1, 2)).max())
     # The second bound is used only to escape 32 bits, so that similar problems get the same types.
-    wide = narrowest(min(in_reach, max(everyone, 2**16 - 1)))
-    narrow = narrowest(min(heaviest * max(1, 4 * reach), np.iinfo(wide).max))
-    tied = np.arange(1, max(1, 4 * min(reach, TABLED_RINGS)) + 1)[:, None, None]
-    return Stencil(
-        shares=(-(-demands[:, None] // tied)).astype(narrow),
-        capacity=np.minimum(capacity, np.iinfo(wide).max).astype(wide),
-    )
+    wide = narrowest(min(heaviest * cells_within(rings), max(everyone, 2**16 - 1)))
+    near = rings - 1 if rings <= UNROLLED_RINGS else TABLED_RINGS
+    narrow = narrowest(min(heaviest * max(1, 4 * near), 2**32 - 1))
+    return narrow, np.promote_types(narrow, wide)
 
 
-def _unrolled(shares: jax.Array, capacity: jax.Array, opened: jax.Array) -> Walk:
-    rows, columns, lanes = opened.shape
+def tabled(demands: Any, rings: int) -> Any:
+    """`Stencil.shares` from unsigned demand [scenario, row, column], in NumPy or JAX."""
+    tied = np.arange(1, max(1, 4 * min(rings - 1, TABLED_RINGS)) + 1, dtype=demands.dtype)[None, :, None, None]
+    whole, rest = divmod(demands[:, None], tied)
+    return whole + (rest > 0)
 
-    def ring_sum(padded: jax.Array, ring: int) -> jax.Array:
-        edge = (len(padded) - rows) // 2
-        parts = [
-            lax.slice(padded, (edge + down, edge + right, 0), (edge + down + rows, edge + right + columns, lanes))
-            for down, right in ring_offsets(ring)
-            if abs(down) < rows and abs(right) < columns
-        ]
-        return sum(parts[1:], parts[0])
 
-    servers = _pad(opened, len(capacity) - 1)
+def on_ring(surrounded: jax.Array, ring: int, grid: tuple[int, ...]) -> list[jax.Array]:
+    """For each step to a ring, what every cell finds there in `surrounded`, a grid with an even margin."""
+    (rows, columns), edge = grid[:2], (len(surrounded) - grid[0]) // 2
+    return [
+        surrounded[edge + down : edge + down + rows, edge + right : edge + right + columns]
+        for down, right in ring_offsets(ring)
+        if abs(down) < rows and abs(right) < columns
+    ] or [jnp.zeros_like(surrounded[:rows, :columns])]
+
+
+def with_margin(cells: jax.Array, edge: int) -> jax.Array:
+    return lax.pad(cells, jnp.zeros((), cells.dtype), [(edge, edge, 0)] * 2 + [(0, 0, 0)] * (cells.ndim - 2))
+
+
+def _ring_by_ring(shares: jax.Array, capacity: jax.Array, opened: jax.Array, rings: Any) -> Walk:
+    """The fewest operations, for a CPU, whose cache holds an array of shares for each ring."""
+    servers = lax.optimization_barrier(with_margin(opened, len(capacity) - 1))
     load, limit, waiting = (opened * shares[0]).astype(capacity.dtype), capacity[0], opened == 0
     for ring in range(1, len(capacity)):
-        tied = ring_sum(servers, ring) * waiting
-        if ring <= TABLED_RINGS:
-            given = jnp.zeros(tied.shape, shares.dtype)
-            for count in range(1, 4 * ring + 1):
-                given = jnp.where(tied == count, shares[count - 1], given)
-        else:
-            given = share(shares[0], jnp.maximum(tied, 1)) * (tied > 0)
-        given = _pad(given, ring)
+        tied = _count(servers, ring, opened, rings) * waiting
+        given = lax.optimization_barrier(with_margin(_given(shares, tied, ring), ring))
         # Reading the stored shares back, not `tied`, keeps XLA from counting this ring again for the next.
         waiting &= given[ring:-ring, ring:-ring] == 0
-        arriving = ring_sum(given, ring)
+        arriving = reduce(jnp.add, on_ring(given, ring, opened.shape))
         load, limit = load + arriving, jnp.where(arriving > 0, capacity[ring], limit)
     return load, limit, waiting
 
 
-def _looped(shares: jax.Array, capacity: jax.Array, opened: jax.Array, first: int, walk: Walk) -> Walk:
-    rows, columns, _ = opened.shape
-    edges = min(len(capacity) - 1, rows - 1), min(len(capacity), columns)
+def _in_two_passes(shares: jax.Array, capacity: jax.Array, opened: jax.Array, rings: Any) -> Walk:
+    """The least memory traffic, for an accelerator: one number holds a cell's share and, in two bits, its ring."""
+    reach = len(capacity) - 1
+    load, limit = (opened * shares[0]).astype(capacity.dtype), capacity[0]
+    if not reach:
+        return load, limit, opened == 0
+    servers = with_margin(opened, reach)
+    tied = nearest = jnp.zeros_like(opened)
+    for ring in range(reach, 0, -1):
+        count = _count(servers, ring, opened, rings)
+        tied, nearest = jnp.where(count > 0, count, tied), jnp.where(count > 0, np.uint8(ring - 1), nearest)
+    code = lax.optimization_barrier(_given(shares, tied * (opened == 0), reach) << 2 | nearest)
+    codes = with_margin(code, reach)
+    for ring in range(1, reach + 1):
+        arriving = reduce(jnp.add, ((each >> 2) * (each & 3 == ring - 1) for each in on_ring(codes, ring, code.shape)))
+        load, limit = load + arriving, jnp.where(arriving > 0, capacity[ring], limit)
+    return load, limit, (opened == 0) & (code < 4)
 
-    def ring_sum(cells: jax.Array, ring: jax.Array, kind: np.dtype) -> jax.Array:
-        padded = jnp.pad(cells, ((edges[0],) * 2, (edges[1],) * 2, (0, 0)))
 
-        def add_row(down: jax.Array, total: jax.Array) -> jax.Array:
-            # A step wider than the grid is clamped into the padding, which holds zeros.
-            across = jnp.minimum(ring - jnp.abs(down), edges[1])
-            left, right = (
-                lax.dynamic_slice(padded, (edges[0] + down, edges[1] + step, jnp.zeros_like(down)), cells.shape)
-                for step in (-across, across)
-            )
-            return total + left + right * (across > 0)
+def _count(servers: jax.Array, ring: int, opened: jax.Array, rings: Any) -> jax.Array:
+    count = reduce(jnp.add, on_ring(servers, ring, opened.shape))
+    return count if rings is None else count * (ring < rings)
 
-        tallest = jnp.minimum(ring, edges[0])
-        return lax.fori_loop(-tallest, tallest + 1, add_row, jnp.zeros(cells.shape, kind))
 
-    def visit(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-        ring, load, limit, waiting = state
-        tied = ring_sum(opened, ring, narrowest(4 * len(capacity))) * waiting
-        arriving = ring_sum(share(shares[0], jnp.maximum(tied, 1)) * (tied > 0), ring, shares.dtype)
-        return ring + 1, load + arriving, jnp.where(arriving > 0, capacity[ring], limit), waiting & (tied == 0)
+def _given(shares: jax.Array, tied: jax.Array, ring: int) -> jax.Array:
+    """A cell's share for each of `tied` servers no farther than `ring`, or 0 if there is none."""
+    if ring > TABLED_RINGS:
+        return share(shares[0], jnp.maximum(tied, 1)) * (tied > 0)
+    given = jnp.zeros(tied.shape, shares.dtype)
+    for count in range(1, 4 * ring + 1):
+        given = jnp.where(tied == count, shares[count - 1], given)
+    return given
 
-    # A placement with no server would keep all the others in the loop to the last ring.
-    has_server = opened.any((0, 1), keepdims=True)
+
+def _far(demand: jax.Array, capacity: jax.Array, opened: jax.Array, rings: Any, walk: Walk, fixed: bool) -> Walk:
+    """Adds the cells that wait for a server beyond the unrolled rings."""
     load, limit, waiting = walk
-    start: Walk = jnp.int32(first), load, limit, waiting & (shares[0] > 0)
-    return lax.while_loop(lambda state: (state[0] < len(capacity)) & (state[3] & has_server).any(), visit, start)[1:]
+    # A placement with no server would keep all the others in the loop to the last ring.
+    looking = waiting & (demand > 0) & opened.any((0, 1), keepdims=True)
+    rings = len(capacity) if rings is None else rings
 
+    def look() -> Walk:
+        nearest, tied, last = fronts.find_servers(opened, looking, len(capacity), None if fixed else rings)
+        nearest *= nearest < rings
+        arriving, farthest = fronts.collect(share(demand, jnp.maximum(tied, 1)).astype(load.dtype), nearest, last)
+        bound = jnp.take_along_axis(jnp.moveaxis(capacity[..., 0], 0, -1), farthest, 2, mode="promise_in_bounds")
+        return load + arriving, jnp.where(farthest > 0, bound, limit), waiting & (nearest == 0)
 
-def _pad(cells: jax.Array, edge: int) -> jax.Array:
-    return lax.optimization_barrier(jnp.pad(cells, ((edge, edge), (edge, edge), (0, 0))))
+    return look() if fixed else lax.cond(looking.any() & (rings > TABLED_RINGS + 1), look, lambda: walk)

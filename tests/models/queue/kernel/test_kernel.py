@@ -1,3 +1,5 @@
+from functools import partial
+
 import chex
 import jax
 import numpy as np
@@ -5,6 +7,7 @@ import pytest
 
 import jaxplace
 from jaxplace import InputError, Network, QueueProblem
+from jaxplace.compute.platforms import pretending
 from jaxplace.models.queue.kernel import scoring
 from jaxplace.models.queue.kernel.integers import share
 from tests.models.queue.cases import checks, placements, random_grid, random_network
@@ -50,7 +53,30 @@ FAMILIES = {
     "network": lambda seed: random_network(seed, 24, **by_site(seed, 24)),
     "network scenarios": lambda seed: random_network(seed, **scenarios(seed, (10,))),
     "latency table": latency_table,
+    "no ties": lambda seed: QueueProblem(np.random.default_rng(seed).random((9, 11)) * 6, demand=5, **PAPER),
+    "max_distance by site": lambda seed: random_grid(seed, (4, 6), max_distance=np.arange(24) % 3 + 1),
+    "max_distance on a network": lambda seed: random_network(seed, max_distance=1),
 }
+
+
+@pytest.mark.parametrize("family", ["settings by site", "one cell", "long reach", "latency table", "no ties"])
+def test_accelerator_branches_give_equal_answers(family):
+    problem = FAMILIES[family](0)
+    batch = placements(0, len(problem.sites))
+    ours = jaxplace.evaluate(problem, batch)
+    with pretending("gpu"):
+        chex.assert_trees_all_equal(jaxplace.evaluate(problem, batch), ours)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda side: random_grid(0, (3, side), operating_cost=0.5), partial(random_network, 0)]
+)
+def test_padded_tables_score_alike_and_share_shapes(make):
+    problem, similar = make(9), make(10)
+    frame, batch = scoring.frame(problem), placements(0, len(problem.sites))
+    padded = jax.jit(scoring.totals)(scoring.padded_tables(problem), frame.pad(batch.T.astype(np.uint8)))
+    chex.assert_trees_all_close(padded, jaxplace.evaluate(problem, batch), rtol=1e-6)
+    assert frame.size == scoring.frame(similar).size > len(problem.sites)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
