@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxplace.models.queue.problem import QueueProblem
     from jaxplace.models.replica.problem import ReplicaProblem
     from jaxplace.models.result import Result
+    from jaxplace.models.service.problem import ServiceProblem
     from jaxplace.models.wan.problem import WanProblem
     from jaxplace.network.network import Network
     from jaxplace.queueing.public import capacity, measures
@@ -30,6 +31,7 @@ _HOMES = {
     "QueueProblem": "models.queue.problem",
     "ReplicaProblem": "models.replica.problem",
     "Result": "models.result",
+    "ServiceProblem": "models.service.problem",
     "Sweep": "study.results",
     "WanProblem": "models.wan.problem",
     "capacity": "queueing.public",
@@ -54,6 +56,7 @@ __all__ = [
     "QueueProblem",
     "ReplicaProblem",
     "Result",
+    "ServiceProblem",
     "Sweep",
     "WanProblem",
     "__version__",

@@ -8,7 +8,7 @@ from jaxplace.errors import InputError, suggest
 if TYPE_CHECKING:
     from jaxplace.models.contract import Model
 
-MODELS = ("queue", "proxy", "replica", "wan")
+MODELS = ("queue", "proxy", "service", "replica", "wan")
 
 
 def find_model(name: str) -> "Model[Any]":
