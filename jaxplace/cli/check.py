@@ -1,57 +1,96 @@
 """`jaxplace check`."""
 
 import csv
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxplace.cli import NO_ANSWER
-from jaxplace.cli.common import load_problem, read_result
-from jaxplace.cli.options import AsJson, Overrides, ProblemFile
+from jaxplace.cli.common import check_output, load_with_result, read_result
+from jaxplace.cli.options import AsJson, Demand, ModelName, Overrides, ProblemOrResult
 from jaxplace.cli.streams import print_json
-from jaxplace.errors import InputError, listing, located
-from jaxplace.report.terminal import warn
+from jaxplace.errors import NO_ANSWER, InputError, listing, located
+from jaxplace.report.terminal import say, warn
 from jaxplace.report.wording import cell
 
 if TYPE_CHECKING:
     from jaxplace.models.problem import Problem
-    from jaxplace.models.result import Check
+    from jaxplace.models.result import Answer, Check, Result
 
 
 def check(
-    file: ProblemFile,
-    sites: Annotated[str | None, typer.Option(metavar="A,B,C", help="The open sites, by name.")] = None,
+    file: ProblemOrResult = None,
+    sites: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="The open sites, by name. Default: nodes.existing.")
+    ] = None,
     result: Annotated[Path | None, typer.Option(metavar="FILE.json", help="A saved result.")] = None,
+    demand: Demand = None,
+    model: ModelName = None,
     overrides: Overrides = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Save the placement as a result.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a placement, site by site, and name what fails."""
-    if (sites is None) == (result is None):
-        raise InputError("give either --sites A,B,C or --result FILE.json")
-
+    from jaxplace.files.results import save_result
     from jaxplace.models import dispatch
-    from jaxplace.models.result import FORMAT
+    from jaxplace.models.result import FORMAT, Answer
     from jaxplace.report.summary import print_check
 
-    problem = load_problem(file, overrides)
-    verdict = _check_saved(problem, result) if result else dispatch.check(problem, split_names(sites or "", problem))
+    problem, result = load_with_result(file, result, overrides, demand, model)
+    if (result and sites is not None) or not (result or sites is not None or problem.existing.any()):
+        raise InputError("give either --sites A,B,C or --result FILE.json")
+    if out:
+        check_output(out, [*problem.input_files, result])
+    if result:
+        saved = read_result(result)
+        answer, verdict = Answer(saved.sites, saved.details), _check_saved(problem, saved, result)
+    else:
+        placement = problem.existing if sites is None else problem.placement(split_names(sites, problem))
+        answer = Answer(problem.site_names(placement))
+        verdict = dispatch.check(problem, answer.sites or [])
+    if out:
+        save_result(_as_result(problem, answer, verdict), out)
     if as_json:
         common = {"format": FORMAT, "model": problem.model, "feasible": verdict.feasible}
         common |= {"objective": verdict.objective, "faults": verdict.faults, "sites": verdict.sites}
         print_json(verdict.measures | common)
     else:
         print_check(problem, verdict)
+    if out and not as_json:
+        say("", f"Saved {out}")
     if not verdict.feasible:
         raise typer.Exit(NO_ANSWER)
 
 
-def _check_saved(problem: "Problem", file: Path) -> "Check":
+def _as_result(problem: "Problem", answer: "Answer", verdict: "Check") -> "Result":
+    """A placement with faults keeps its sites and measures, so that today's can be compared with a plan."""
+    from jaxplace.models.result import Result
+    from jaxplace.version import VERSION
+
+    origins = {row["site"] for row in verdict.sites if row.get("origin")}
+    return Result(
+        model=problem.model,
+        solver="check",
+        status="feasible" if verdict.feasible else "unknown",
+        objective=float(verdict.objective) if math.isfinite(verdict.objective) else None,
+        lower_bound=None,
+        sites=[site for site in answer.sites or [] if site not in origins],
+        seed=0,
+        seconds=0.0,
+        device="cpu",
+        reason="; ".join(verdict.faults[:5]) or "these sites were given",
+        problem=problem.origin_file,
+        versions={"jaxplace": VERSION},
+        details=answer.details | verdict.measures,
+    )
+
+
+def _check_saved(problem: "Problem", saved: "Result", file: Path) -> "Check":
     from jaxplace.report.placed import examine, objective_mismatch
 
-    saved = read_result(file)
     then, now = ((origin or {}).get("overrides", {}) for origin in (saved.problem, problem.origin_file))
-    changed = [key for key in then if now.get(key) != then[key] and key.split(".")[0] != "solver"]
+    changed = [key for key in then if now.get(key) != then[key] and key.split(".")[0] not in ("solver", "model")]
     if left_out := [f"{key}={cell(then[key])}" for key in changed]:
         warn(f"note: the result was solved with {listing(left_out)}; this check uses only its own --set options")
     with located(file):

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from jaxplace import Network, ProxyProblem
+from jaxplace import Network, ProxyProblem, load_result
 from jaxplace.cli.check import split_names
 
 
@@ -58,3 +58,13 @@ def test_bad_choices_exit_2(command, options):
 def test_names_may_hold_commas(text, names):
     problem = ProxyProblem(Network.from_links([("Paris", "Rome"), ("Rome", "Paris, TX")]), sites=1)
     assert split_names(text, problem) == names
+
+
+def test_todays_sites_are_measured_and_saved_whatever_their_count(command):
+    ended = command("check line.toml --set proxy.sites=1 --set nodes.existing=a,c --out today.json --json")
+    assert (ended.status, ended.json["faults"]) == (3, ["the number of open sites is 2, not the 1 asked for"])
+    today = load_result("today.json")
+    assert (today.sites, today.status, today.objective) == (["a", "c"], "unknown", ended.json["objective"])
+    assert today.p95_distance == ended.json["p95_distance"] > 0
+    assert command("check today.json --set proxy.sites=2").status == 0
+    assert command("check today.json --out today.json").status == 2

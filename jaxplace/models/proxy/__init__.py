@@ -1,10 +1,10 @@
-"""The least demand-weighted distance (Wu 2011)."""
+"""Copies close to the demand (Wu 2011), and the other objectives and rules that planners ask for."""
 
 from typing import Any
 
-from jaxplace.models.contract import Checker, Generator, Kernel, Model, Solver, View
+from jaxplace.models.contract import Checker, Generator, Kernel, Model, Solver
 from jaxplace.models.proxy.problem import ProxyProblem
-from jaxplace.models.result import Check, Result
+from jaxplace.models.proxy.view import VIEW
 
 
 def _checker() -> Checker[ProxyProblem]:
@@ -67,17 +67,6 @@ def _fanout() -> Solver[ProxyProblem, Any]:
     return fanout
 
 
-def _paths(problem: ProxyProblem, result: Result, check: Check) -> list[list[str]] | None:
-    if problem.tree is None or "tree" not in check.measures:
-        return None
-    parents, paths = check.measures["tree"]["parents"], []
-    for client, site, *_ in check.assignments:
-        paths.append([client])
-        while paths[-1][-1] != site and paths[-1][-1] in parents:
-            paths[-1].append(parents[paths[-1][-1]])
-    return paths
-
-
 MODEL = Model(
     problem=ProxyProblem,
     checker=_checker,
@@ -92,9 +81,5 @@ MODEL = Model(
         "hotspot": _hotspot,
         "fanout": _fanout,
     },
-    view=View(
-        tables={"curve": "Objective by number of sites"},
-        paths=_paths,
-        roles=lambda problem, check: {row["site"]: "origin" for row in check.sites if row.get("origin")},
-    ),
+    view=VIEW,
 )

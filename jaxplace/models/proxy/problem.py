@@ -1,79 +1,62 @@
 """The proxy problem: open the sites that bring copies closest to the demand (Wu 2011)."""
 
+import copy
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, Field
 
 from jaxplace.errors import InputError, refuse_past
 from jaxplace.models.problem import Problem
+from jaxplace.models.proxy.settings import ProxySettings
 from jaxplace.models.proxy.trees import distribution_tree
 from jaxplace.models.proxy.trees.tree import Tree
 from jaxplace.network.values import positions
-from jaxplace.schema import Table
 
 MAX_PAIRS = 150_000_000
 MAX_CURVE = 1000  # counts
 
 
-def _whole(value: Any) -> bool:
-    return isinstance(value, int | float | np.integer) and not isinstance(value, bool) and value % 1 == 0
+class PathTable(NamedTuple):
+    """Some of a link network's distances. Other networks' are as quick to compute again as to look up."""
 
+    distances: np.ndarray  # float [row, column]
+    rows: np.ndarray  # int [client], negative for those left out
+    columns: np.ndarray  # int [site], likewise
 
-def _count(value: Any) -> Any:
-    if _whole(value) and value >= 0:
-        return int(value)
-    if value not in (None, "free"):
-        raise ValueError(f'should be a whole number from 0, or "free", not {value!r:.60}')
-    return value
-
-
-def _extent(value: Any) -> Any:
-    if _whole(value) and value >= 1:
-        return int(value)
-    if not isinstance(value, bool):
-        raise ValueError(f"should be true, false or the largest count to solve for, not {value!r:.60}")
-    return value
-
-
-def _name(value: Any) -> Any:
-    return str(value) if _whole(value) else value
-
-
-class Tradeoff(Table):
-    """F = weight · (mean distance)^alpha + (1 − weight) · count^beta."""
-
-    weight: float = Field(ge=0, le=1)
-    alpha: float = Field(1.0, gt=0, le=10)
-    beta: float = Field(1.0, gt=0, le=10)
-
-
-class ProxySettings(Table):
-    sites: Annotated[int | Literal["free"] | None, BeforeValidator(_count)] = None
-    origin: Annotated[str | None, BeforeValidator(_name)] = None
-    routing: Literal["nearest", "upstream"] = "nearest"
-    tree: Literal["shortest", "steiner"] = "shortest"
-    tradeoff: Tradeoff | None = None
-    curve: Annotated[bool | int, BeforeValidator(_extent)] = False
+    def pick(self, clients: np.ndarray, sites: np.ndarray) -> np.ndarray | None:
+        rows, columns = self.rows[clients], self.columns[sites]
+        if min(rows.min(initial=0), columns.min(initial=0)) < 0:
+            return None
+        if 8 * len(columns) < self.distances.shape[1]:
+            return self.distances[np.ix_(rows, columns)]
+        return self.distances[rows].take(columns, axis=1)
 
 
 class ProxyProblem(Problem):
-    """Least demand-weighted distance plus site cost: p-median, facility location and proxies on a tree."""
+    """Sites for the least total, worst or percentile distance, uncovered demand or cost, under a planner's rules."""
 
     model = "proxy"
     Settings = ProxySettings
+    takes_plans = True
     settings: ProxySettings
 
     def prepare(self) -> None:
         settings = self.settings
-        refuse_past(MAX_PAIRS, len(self.clients) * len(self.sites), "pairs of a client and a site", 32)
+        settings.refuse_clashes()
         self.counted = np.ones(len(self.sites), bool)  # bool [site]: all but the origin
         self.origin: int | None = None  # its position among the sites
         if settings.origin is not None:
             self.origin = int(positions([settings.origin], self.sites, "proxy.origin")[0])
             self.counted[self.origin] = False
             self.candidates, self.required = self.candidates & self.counted, self.required & self.counted
+        pairs = int((self.demand > 0).sum()) * len(self.usable)
+        refuse_past(MAX_PAIRS, pairs, "pairs of a client and a candidate", 32)
+        self.new = self.counted & ~self.existing  # bool [site]: those that count against `max_new`
+        self.capacity: np.ndarray | None = None  # float [site]
+        if settings.capacity is not None:
+            self.capacity = self.site_values(settings.capacity, "proxy.capacity", unused=np.inf)
+        self.paths: PathTable | None = None  # shortest paths, once a solver has computed them
         self.count: int | None = self._checked_count()  # None if the solver chooses it
         if settings.tradeoff and self.cost[self.candidates].any():
             raise InputError("the trade-off prices sites by their count, so nodes.cost must be 0", "proxy.tradeoff")
@@ -88,8 +71,22 @@ class ProxyProblem(Problem):
                 raise InputError("upstream routing needs a network with links", "proxy.routing")
             terminals = self.network.clients[self.demand > 0]
             self.tree = distribution_tree(self.network, self.network.sites[self.origin], terminals, settings.tree)
-        elif settings.tree == "steiner":
-            raise InputError('a distribution tree is only used with routing = "upstream"', "proxy.tree")
+
+    @property
+    def usable(self) -> np.ndarray:
+        """Int [usable]: the candidates and the origin."""
+        return np.flatnonzero(self.candidates | ~self.counted)
+
+    @property
+    def fees(self) -> np.ndarray:
+        """Float [site]: what `minimise = "cost"` adds up, which is the count if no candidate has a cost."""
+        return self.cost if self.cost[self.candidates].any() else np.ones(len(self.sites))
+
+    def with_count(self, count: int | None) -> "ProxyProblem":
+        """The same question for another number of sites, and without a curve."""
+        other = copy.copy(self)
+        other.count, other.settings = count, self.settings.model_copy(update={"curve": False})
+        return other
 
     def _checked_count(self) -> int | None:
         count = self.network.site_count if self.settings.sites is None else self.settings.sites
@@ -112,16 +109,21 @@ class ProxyProblem(Problem):
 
     @cached_property
     def distances(self) -> np.ndarray:
-        """Float [client, site] under the problem's routing; infinite where the site cannot serve the client."""
-        if self.tree is None:
-            return self.network.distances()
-        return self.tree.upstream_distances(self.network.clients, self.network.sites)
+        """Float [client, site] under the problem's routing and rules; infinite where a site cannot serve a client."""
+        return self.some_distances(np.arange(len(self.clients)))
 
     def some_distances(self, clients: np.ndarray, sites: np.ndarray | None = None) -> np.ndarray:
-        """A new array of some rows and columns of `distances`. Only shortest paths are worth keeping a table for."""
-        if self.network.links is None:
-            return self.network.distances(clients=clients, sites=sites)
-        return self.distances[clients] if sites is None else self.distances[np.ix_(clients, sites)]
+        """A new array of some rows and columns of `distances`."""
+        sites = np.arange(len(self.sites)) if sites is None else sites
+        if self.paths is not None and (kept := self.paths.pick(clients, sites)) is not None:
+            return kept
+        if self.tree is None:
+            distances = self.network.distances(clients=clients, sites=sites)
+        else:
+            distances = self.tree.upstream_distances(self.network.clients[clients], self.network.sites[sites])
+        if self.rules is not None:
+            distances[~self.rules.permitted(clients, sites)] = np.inf
+        return distances
 
     def objective(self, total: Any, count: Any) -> Any:
         """The objective of `count` sites whose weighted distances and site costs come to `total`."""

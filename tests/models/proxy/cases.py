@@ -80,3 +80,29 @@ def textbook_optimum(problem):
 def scattered(seed, nodes=500, **keys):
     points = np.random.default_rng(seed).random((nodes, 2)) * 1000
     return ProxyProblem(np.floor(np.linalg.norm(points[:, None] - points[None], axis=2)), **keys)
+
+
+def planned(seed, capacities=False, **more):
+    """Six sites and seven clients with many ties, under a random mix of a planner's objectives and rules."""
+    random = np.random.default_rng(seed)
+    matrix = random.integers(0, 12, (7, 6)).astype(float)
+    matrix[random.random(matrix.shape) < random.choice([0, 0.15])] = np.inf
+    demand = np.r_[random.integers(1, 5, 6), 0]
+    keys = {"demand": demand, "sites": int(random.integers(2, 5)) if random.random() < 0.7 else "free"}
+    keys["minimise"] = ["total", "worst", "p75", "uncovered", "cost"][seed % 5]
+    if keys["minimise"] == "uncovered" or random.random() < 0.5:
+        keys["within"] = int(random.integers(3, 9))
+        if keys["minimise"] != "uncovered" and random.random() < 0.6:
+            keys["coverage"] = 0.75
+    options = [
+        (0.4, {"survive": 1}),
+        (0.3, {"existing": ["1", "2"], "max_new": int(random.integers(0, 3))}),
+        (0.2, {"origin": "0"}),
+        (0.2, {"required": ["5"]}),
+        (0.2, {"rules": [{"clients": ["0", "1"], "sites": ["1", "2", "3", "4"]}]}),
+        (0.5, {"cost": random.integers(0, 6, 6)}),
+        (capacities, {"capacity": random.integers(4, 13, 6), "split": bool(random.random() < 0.5)}),
+    ]
+    for chance, option in options:
+        keys |= option if random.random() < chance else {}
+    return ProxyProblem(matrix, **keys | more)

@@ -1,13 +1,13 @@
 """Raises the Lagrangian bound that comes from pricing "every client is served once" with a multiplier per client."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 
+from jaxplace.compute import programs
 from jaxplace.compute.devices import ONE_THREAD
+from jaxplace.models.proxy.kernel.loops import repeat
 from jaxplace.models.proxy.kernel.proof import FREE
 from jaxplace.models.proxy.kernel.shortlist import Shortlist
 
@@ -32,7 +32,7 @@ class Ascent(NamedTuple):
     steps: Any
 
 
-@partial(jax.jit, static_argnames="slots", compiler_options=ONE_THREAD)
+@programs.jit(static_argnames=("slots", "stride"), compiler_options=ONE_THREAD)
 def ascend(
     shortlist: Shortlist,
     multipliers: jax.Array,
@@ -41,17 +41,17 @@ def ascend(
     count: Any,
     climb: Climb,
     slots: int,
+    stride: int = 1,
 ) -> Ascent:
     """Subgradient steps with momentum. `states` fixes sites; a negative `count` is free, up to `slots`."""
     size = len(shortlist.fees)
-    momentum = optax.ema(MOMENTUM, debias=False)
-    rate = optax.exponential_decay(1.0, 1, 0.5)
     halvings = jnp.log2(climb.first_rate / climb.last_rate) / climb.steps
 
     def step(carry: tuple[Ascent, jax.Array, jax.Array, Any]) -> tuple[Ascent, jax.Array, jax.Array, Any]:
         best, current, mean, velocity = carry
         # The steps circle the optimum, so their mean is better than any of them: the last step tries it.
         trial = jnp.where(best.steps == climb.steps - 1, mean, current)
+        # The grain is a power of two, so this quotient is exact even as a product with its reciprocal.
         trial = jnp.floor(jnp.clip(trial, 0, shortlist.ceiling) / shortlist.grain) * shortlist.grain
         prices = shortlist.fees - shortlist.collect(jnp.maximum(trial[None] - shortlist.costs, 0))
         appeal = jnp.where(states == FREE, -prices * (2.0**-48 / shortlist.grain), states * jnp.inf).astype(jnp.float32)
@@ -59,7 +59,7 @@ def ascend(
         members = jnp.where(jnp.where(count < 0, appeal > 0, jnp.arange(slots) < count), members, size)
         value = trial.sum() + prices.at[members].get(mode="fill", fill_value=0).sum()
         served = (shortlist.open_costs(members)[0] < trial[None]).sum(axis=0, dtype=jnp.int32)
-        direction, velocity = momentum.update(1.0 - served, velocity)
+        velocity = (1 - MOMENTUM) * (1.0 - served) + MOMENTUM * velocity
         weight = jnp.maximum(1 / (best.steps + 1), jnp.minimum(MEMORY / climb.steps, 0.1))
         better = value > best.value
         best = Ascent(
@@ -69,12 +69,13 @@ def ascend(
             jnp.maximum(value, best.value),
             best.steps + 1,
         )
-        current = trial + climb.first_rate * rate(best.steps * halvings) * strides * direction
+        current = trial + climb.first_rate * 0.5 ** (best.steps * halvings) * strides * velocity
         return best, current, mean + weight * (trial - mean), velocity
 
     start = Ascent(multipliers, shortlist.fees, jnp.zeros(size), jnp.float64(-jnp.inf), jnp.int64(0))
-    return jax.lax.while_loop(
+    return repeat(
         lambda carry: (carry[0].steps < climb.steps) & (carry[0].value < climb.target),
         step,
-        (start, multipliers, multipliers, momentum.init(multipliers)),
+        (start, multipliers, multipliers, jnp.zeros_like(multipliers)),
+        stride,
     )[0]

@@ -1,6 +1,6 @@
 """The one form that the solvers see, whatever the routing, origin and required sites of a problem."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
@@ -14,6 +14,7 @@ from jaxplace.models.proxy.problem import ProxyProblem
 BLOCK = 2**17  # entries handled at once, so that temporaries stay in the cache
 TOLERANCE = 1e-9  # relative; totals closer than this count as equal
 LARGEST_TOTAL = 1e30  # penalties, summed over all clients, must still fit float32
+UNITS = 1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6
 TOO_FEW = "proxy.sites is too few: no placement of that many sites can serve every client"
 
 Value = TypeVar("Value")
@@ -43,6 +44,7 @@ class Instance:
     penalty: float  # more than any answer that serves everyone
     unit: float  # totals differ by whole multiples of this; 0 if nothing is known
     sites: np.ndarray  # int [site], positions among the problem's sites
+    goal: float | None = None  # if set, the only question is whether a total this low exists
 
     def nearest(self, chosen: np.ndarray) -> np.ndarray:
         """Float [client], what each client pays."""
@@ -80,15 +82,7 @@ class Instance:
         return prices
 
     def cutoff(self, total: float) -> float:
-        """A lower bound at or above this proves that nothing is better than `total`."""
-        slack = TOLERANCE * total
-        return total - max(slack, self.unit - slack)
-
-    def rounded(self, bound: float) -> float:
-        """A bound raised to the next total that an answer can have."""
-        if not self.unit or not np.isfinite(bound):
-            return bound
-        return max(bound, float(np.ceil((bound - TOLERANCE * abs(bound)) / self.unit)) * self.unit)
+        return cutoff_of(total, self.unit)
 
     def with_count(self, count: int | None) -> "Instance":
         return replace(self, count=count)
@@ -113,8 +107,7 @@ def in_threads(function: Callable[[slice], Value], parts: Iterable[slice]) -> li
 
 def unreachable(problem: ProxyProblem) -> list[str]:
     """The clients with demand that neither a candidate nor the origin can serve."""
-    usable = np.flatnonzero(problem.candidates | ~problem.counted)
-    lost = np.flatnonzero(problem.demand > 0)
+    usable, lost = problem.usable, np.flatnonzero(problem.demand > 0)
     for part in blocks(len(usable), len(lost)):
         if len(lost):
             lost = lost[np.isinf(problem.some_distances(lost, usable[part])).all(axis=1)]
@@ -125,33 +118,49 @@ def reduce(problem: ProxyProblem, site_cost: np.ndarray) -> Instance:
     """Folds the origin and the required sites into each client's fallback. No client may be unreachable."""
     clients = np.flatnonzero(problem.demand > 0)
     sites = np.flatnonzero(problem.candidates & ~problem.required)
-    given = problem.required | ~problem.counted
-    costs, fees = np.empty((len(sites), len(clients))), site_cost[sites]
-    (fallback, least, most), gapped = np.empty((3, len(clients))), np.zeros(len(clients), bool)
-    units = _units([1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6], site_cost[problem.candidates])
+    given = np.flatnonzero(problem.required | ~problem.counted)
+
+    def rows(part: slice) -> np.ndarray:
+        distances = problem.some_distances(clients[part], np.r_[sites, given])
+        distances *= problem.demand[clients[part], None]
+        return distances
+
+    count = None if problem.count is None else problem.count - int(problem.required.sum())
+    return fold(rows, len(clients), sites, site_cost[sites], (site_cost * problem.counted)[given], count)
+
+
+def fold(
+    rows_of: Callable[[slice], np.ndarray],
+    clients: int,
+    sites: np.ndarray,
+    fees: np.ndarray,
+    given_fees: np.ndarray,
+    count: int | None,
+) -> Instance:
+    """From new arrays of costs [some clients, `sites` and then those that are open anyway]."""
+    costs = np.empty((len(sites), clients))
+    (fallback, least, most), gapped = np.empty((3, clients)), np.zeros(clients, bool)
+    units = dividing(np.r_[fees, given_fees])
 
     def fill(part: slice) -> list[float]:
-        rows = problem.some_distances(clients[part])
-        rows *= problem.demand[clients[part], None]
-        fallback[part] = rows[:, given].min(axis=1, initial=np.inf)
-        rows = rows if len(sites) == len(problem.sites) else np.minimum(rows.take(sites, axis=1), fallback[part, None])
+        rows = rows_of(part)
+        fallback[part] = rows[:, len(sites) :].min(axis=1, initial=np.inf)
+        rows = np.minimum(rows[:, : len(sites)], fallback[part, None]) if len(given_fees) else rows
         least[part] = np.minimum(rows.min(axis=1, initial=np.inf), fallback[part])
         gapped[part] = has_gaps = rows.max(initial=0) == np.inf
         finite = np.where(rows < np.inf, rows, 0) if has_gaps else rows
-        most[part], fitting = finite.max(axis=1, initial=0), _units(units, finite)
+        most[part], fitting = finite.max(axis=1, initial=0), dividing(finite, units)
         rows -= least[part, None]
         costs[:, part] = rows.T
         return fitting
 
-    units = min([units, *in_threads(fill, blocks(len(clients), len(problem.sites) // 2))], key=len)
+    units = min([units, *in_threads(fill, blocks(clients, (len(sites) + len(given_fees)) // 2))], key=len)
     finite = np.where(fallback < np.inf, fallback, 0)
-    most, units = np.maximum(most, finite), _units(units, finite)
-    constant = float(least.sum() + site_cost[problem.required].sum())
+    most, units = np.maximum(most, finite), dividing(finite, units)
+    constant = float(least.sum() + given_fees.sum())
     worst = constant + float((most - least).sum() + fees.sum())
-    if not worst < LARGEST_TOTAL:
-        raise InputError(f"demand × distance and site costs add up to over {LARGEST_TOTAL:g}; use larger units")
+    refuse_huge(worst)
     penalty = 2.0 ** np.ceil(np.log2(2 * worst or 1.0))
-    count = None if problem.count is None else problem.count - int(problem.required.sum())
     if gapped.any():
         np.minimum(costs, penalty, out=costs)
     return Instance(
@@ -159,11 +168,36 @@ def reduce(problem: ProxyProblem, site_cost: np.ndarray) -> Instance:
     )
 
 
-def _units(units: list[float], values: np.ndarray) -> list[float]:
+def refuse_huge(total: float) -> None:
+    if not total < LARGEST_TOTAL:
+        raise InputError(f"demand × distance and site costs add up to over {LARGEST_TOTAL:g}; use larger units")
+
+
+def cutoff_of(total: float, unit: float) -> float:
+    """A lower bound at or above this proves that nothing is better than `total`, to within the tolerance."""
+    slack = TOLERANCE * total
+    return total - max(slack, unit - slack)
+
+
+def rounded_up(bound: float, unit: float) -> float:
+    """A bound raised to the next whole multiple of the unit. The slack keeps rounding from adding one too many."""
+    if not unit or not np.isfinite(bound):
+        return bound
+    return max(bound, float(np.ceil((bound - TOLERANCE * abs(bound)) / unit)) * unit)
+
+
+def stated_bound(bound: float, total: float, unit: float) -> float:
+    """A true bound, from one on the placements under the cutoff. Only a unit closes the last of the gap."""
+    if total == np.inf or bound < cutoff_of(total, unit):
+        return bound
+    return total if unit > 2 * TOLERANCE * total else cutoff_of(total, unit)
+
+
+def dividing(values: np.ndarray, units: Sequence[float] = UNITS) -> list[float]:
     """Those of a falling list of powers of ten that divide all the values, but for rounding."""
     for place, unit in enumerate(units):
         multiples = values if unit == 1 else values / unit
         whole = np.rint(multiples)
         if np.array_equal(multiples, whole) or (np.abs(multiples - whole) <= 1e-14 * multiples).all():
-            return units[place:]
+            return list(units[place:])
     return []

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxplace.compute.shapes import padded
 from jaxplace.models.proxy.kernel.instance import Instance, blocks, in_threads
 
 IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
@@ -47,22 +48,16 @@ class Shortlist(NamedTuple):
         return jnp.where(slot >= 0, self.costs, jnp.inf), slot
 
 
-def bucket(size: int, least: int = 16, steps: int = 1) -> int:
-    """A size rounded up to one of `steps` sizes between two powers of two."""
-    step = max(least, 2 ** (max(size, 1) - 1).bit_length() // (2 * steps))
-    return -(-max(size, 1) // step) * step
-
-
-def padded(values: np.ndarray, size: int, fill: Any = 0) -> np.ndarray:
+def filled(values: np.ndarray, size: int, fill: Any = 0) -> np.ndarray:
     return np.concatenate([values, np.full(size - len(values), fill, values.dtype)])
 
 
 def build(instance: Instance, sites: np.ndarray, size: int, depth: int, scale: float) -> Shortlist:
     """The shortlist of `sites`, padded to `size`, with lists of `depth` or in full. `scale` is about a good total."""
     clients = len(instance.fallback)
-    width, dense = bucket(clients, 64, 4), size <= DENSE_RATIO * depth
+    width, dense = padded(clients, sizes_per_doubling=4 if clients > 256 else 2, least=64), size <= DENSE_RATIO * depth
     grain = 2.0 ** (np.ceil(np.log2(scale or 1.0)) - 48)
-    costs, ceiling = np.zeros((size if dense else depth, width)), padded(instance.fallback, width)
+    costs, ceiling = np.zeros((size if dense else depth, width)), filled(instance.fallback, width)
     listed = None if dense else np.zeros((depth, width), np.int32)
     kept = min(len(sites), len(costs))
     costs[kept:, :clients] = instance.fallback
@@ -79,7 +74,7 @@ def build(instance: Instance, sites: np.ndarray, size: int, depth: int, scale: f
             listed[:, part], costs[:, part], ceiling[part] = near[:, :-1].T, near_costs[:, :-1].T, near_costs[:, -1]
 
         in_threads(fill, blocks(clients, len(sites)))
-    fees = padded(instance.fees[sites], size, np.inf)
+    fees = filled(instance.fees[sites], size, np.inf)
     costs, ceiling, fees = (np.floor(values / grain) * grain for values in (costs, ceiling, fees))
     with jax.enable_x64():
         return jax.device_put(Shortlist(costs, listed, ceiling, fees, np.float64(grain)))

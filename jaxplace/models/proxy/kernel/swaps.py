@@ -1,19 +1,22 @@
 """Swap search: each step scores every exchange of an open site for a closed one, and makes many of them at once."""
 
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
+from jaxplace.compute import programs
 from jaxplace.compute.devices import ONE_THREAD
+from jaxplace.models.proxy.kernel.loops import repeat
 from jaxplace.models.proxy.kernel.shortlist import IN_BOUNDS, Shortlist
 
 BINS = 32
 
 
-@partial(jax.jit, compiler_options=ONE_THREAD)
-def descend(shortlist: Shortlist, members: jax.Array, free: Any, steps: Any) -> tuple[jax.Array, jax.Array]:
+@programs.jit(static_argnames="stride", compiler_options=ONE_THREAD)
+def descend(
+    shortlist: Shortlist, members: jax.Array, free: Any, steps: Any, stride: int = 1
+) -> tuple[jax.Array, jax.Array]:
     """Improves int32 [slot] sites for up to `steps` steps, and says whether the last one still moved.
 
     An empty slot holds len(shortlist.fees). With a `free` count, slots may be filled and emptied too.
@@ -24,9 +27,9 @@ def descend(shortlist: Shortlist, members: jax.Array, free: Any, steps: Any) -> 
         moved = _step(shortlist, members, free)
         return moved, (moved != members).any(), taken + 1
 
-    return jax.lax.while_loop(
-        lambda carry: carry[1] & (carry[2] < steps), step, (members, jnp.bool_(True), jnp.int32(0))
-    )[:2]
+    return repeat(lambda carry: carry[1] & (carry[2] < steps), step, (members, jnp.bool_(True), jnp.int32(0)), stride)[
+        :2
+    ]
 
 
 def _step(shortlist: Shortlist, members: jax.Array, free: Any) -> jax.Array:

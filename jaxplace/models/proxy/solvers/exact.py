@@ -6,9 +6,12 @@ import numpy as np
 
 from jaxplace.models.proxy.kernel.instance import Found, Instance
 from jaxplace.models.proxy.problem import ProxyProblem
-from jaxplace.models.proxy.solvers.shared import answers, dynamic, program
+from jaxplace.models.proxy.solvers.shared import dynamic, program
 from jaxplace.models.proxy.solvers.shared.additions import completed, trimmed
+from jaxplace.models.proxy.solvers.shared.distances import in_time
 from jaxplace.models.proxy.solvers.shared.incumbent import Incumbent
+from jaxplace.models.proxy.solvers.shared.planning import answers as planning
+from jaxplace.models.proxy.solvers.shared.planning.tasks import Effort
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
@@ -16,12 +19,21 @@ from jaxplace.search.run import Run
 WHOLE = 10_000  # costs; with no more than these, the lists are not cut short
 
 
+EFFORT = Effort(lambda instance, run, start, _: by_highs(instance, run, start), exact=True)
+
+
 class Settings(Table):
     pass
 
 
 def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
-    return answers.solve(problem, run, partial(_search, problem, dynamic.tree_parents(problem)))
+    return in_time(problem, run, _solve)
+
+
+def _solve(problem: ProxyProblem, run: Run) -> Answer:
+    if problem.settings.planning_keys:
+        return planning.solve(problem, run, EFFORT)
+    return planning.solve_plain(problem, run, EFFORT, partial(_search, problem, dynamic.tree_parents(problem)))
 
 
 def _search(

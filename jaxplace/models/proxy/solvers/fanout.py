@@ -20,4 +20,6 @@ def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
         raise InputError("fanout counts each site's neighbours, so it needs a network with links", "solver.name")
     pairs = np.unique(np.sort(np.c_[network.links.source, network.links.target], axis=1), axis=0)
     neighbours = np.bincount(pairs[pairs[:, 0] != pairs[:, 1]].ravel(), minlength=len(network.names))
-    return solve_by_rank(problem, run, neighbours[network.sites], "opened the sites with the most neighbours")
+    return solve_by_rank(
+        problem, run, "fanout", lambda _: neighbours[network.sites], "opened the sites with the most neighbours"
+    )

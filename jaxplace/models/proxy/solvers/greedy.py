@@ -6,6 +6,7 @@ from jaxplace.models.proxy.kernel.instance import Found, Instance
 from jaxplace.models.proxy.problem import ProxyProblem
 from jaxplace.models.proxy.solvers.shared import answers
 from jaxplace.models.proxy.solvers.shared.additions import completed
+from jaxplace.models.proxy.solvers.shared.distances import in_time
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
@@ -16,6 +17,7 @@ class Settings(Table):
 
 
 def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
+    answers.refuse_plans(problem, "greedy")
     order = np.zeros(0, int)  # each count's placement begins with the one before
 
     def search(instance: Instance, run: Run, start: np.ndarray | None) -> Found:
@@ -27,4 +29,4 @@ def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
             chosen = order[: instance.count]
         return Found(chosen, reason="added the best site at each step" + (", until time ran out" if run.over else ""))
 
-    return answers.solve(problem, run, search)
+    return in_time(problem, run, lambda problem, run: answers.solve(problem, run, search))

@@ -16,9 +16,13 @@ class Settings(Table):
 
 
 def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
-    nearby, clients = np.zeros(len(problem.sites)), np.arange(len(problem.clients))
-    for part in blocks(len(problem.clients), len(problem.sites)):
-        distances, radius = problem.some_distances(clients[part]), settings.radius
-        nearest = distances.min(axis=1, initial=1e300, where=problem.candidates[None], keepdims=True)
-        nearby += problem.demand[part] @ (distances <= (nearest if radius is None else radius))
-    return solve_by_rank(problem, run, nearby, "opened the sites with the most demand close by")
+    def merit(problem: ProxyProblem) -> np.ndarray:
+        clients, sites = np.flatnonzero(problem.demand > 0), np.flatnonzero(problem.candidates)
+        nearby, radius = np.zeros(len(problem.sites)), settings.radius
+        for part in blocks(len(clients), len(sites)):
+            distances = problem.some_distances(clients[part], sites)
+            nearest = distances.min(axis=1, initial=1e300, keepdims=True)
+            nearby[sites] += problem.demand[clients[part]] @ (distances <= (nearest if radius is None else radius))
+        return nearby
+
+    return solve_by_rank(problem, run, "hotspot", merit, "opened the sites with the most demand close by")

@@ -22,7 +22,7 @@ def instance_of(seed, nodes, **keys):
 @pytest.mark.parametrize(("size", "depth"), [(64, 64), (256, 60)], ids=["table", "lists"])
 def test_every_swap_step_improves_until_no_swap_can(keys, size, depth):
     instance = instance_of(0, 60, **keys)
-    members, totals, moving = shortlist.padded(np.arange(8, dtype=np.int32), 16, size), [], True
+    members, totals, moving = shortlist.filled(np.arange(8, dtype=np.int32), 16, size), [], True
     built = shortlist.build(instance, np.arange(60), size, depth, 1e4)
     with jax.enable_x64():
         while moving:

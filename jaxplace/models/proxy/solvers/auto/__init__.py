@@ -10,9 +10,12 @@ from pydantic import Field
 from jaxplace.models.proxy.kernel.instance import Found, Instance
 from jaxplace.models.proxy.problem import ProxyProblem
 from jaxplace.models.proxy.solvers import exact
-from jaxplace.models.proxy.solvers.shared import answers, dynamic, program
+from jaxplace.models.proxy.solvers.shared import dynamic, program
 from jaxplace.models.proxy.solvers.shared.additions import completed, recentred, sampled, trimmed
+from jaxplace.models.proxy.solvers.shared.distances import in_time
 from jaxplace.models.proxy.solvers.shared.incumbent import Incumbent
+from jaxplace.models.proxy.solvers.shared.planning import answers as planning
+from jaxplace.models.proxy.solvers.shared.planning.tasks import Effort
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
@@ -20,6 +23,7 @@ from jaxplace.search.run import Run
 ROUNDS = 12
 TINY = 2500  # costs; HiGHS is done with these before a kernel would be compiled
 TREE_CELLS = 2 * 10**7
+ENUMERATED = 10**5, 2 * 10**9  # work; HiGHS is done with less before a kernel would be compiled
 STEPS = 250
 OPENING_RATES = (0.1, 0.03), (0.05, 0.01), (0.02, 0.005), (0.01, 0.002), (0.005, 0.001), (0.002, 0.0003)
 FEW_FRACTIONAL = 100  # sites; with more, branching on one at a time gets nowhere
@@ -31,18 +35,38 @@ class Settings(Table):
 
 
 def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
+    return in_time(problem, run, partial(_solve, settings))
+
+
+def _solve(settings: Settings, problem: ProxyProblem, run: Run) -> Answer:
+    effort = Effort(search, rounds=settings.rounds)
+    if problem.settings.planning_keys:
+        return planning.solve(problem, run, effort, _by_enumeration)
     parents = dynamic.tree_parents(problem)
 
     def choose(instance: Instance, run: Run, start: np.ndarray | None) -> Found:
         if found := dynamic.on_tree(problem, parents, instance, run, TREE_CELLS):
             return found
-        method = exact.by_highs if instance.costs.size <= TINY else partial(search, settings)
-        return method(instance, run, start)
+        if instance.costs.size <= TINY:
+            return exact.by_highs(instance, run, start)
+        return search(instance, run, start, settings.rounds)
 
-    return answers.solve(problem, run, choose)
+    return planning.solve_plain(problem, run, effort, choose)
 
 
-def search(settings: Settings, instance: Instance, run: Run, start: np.ndarray | None) -> Found:
+def _by_enumeration(problem: ProxyProblem, run: Run) -> Answer | None:
+    """Where a sum must survive a failure, programs have weak bounds, and it is quicker to score every placement."""
+    settings = problem.settings
+    summed = settings.minimise not in ("worst", "cost") or settings.coverage < 1
+    if not (settings.survive and summed and problem.capacity is None and problem.count is not None):
+        return None
+    from jaxplace.models.proxy.solvers.shared import enumeration
+
+    work, most = enumeration.work(problem), ENUMERATED[1] * min(1.0, run.remaining / 10)
+    return enumeration.best_of_all(problem, run) if ENUMERATED[0] < work <= most else None
+
+
+def search(instance: Instance, run: Run, start: np.ndarray | None, rounds: int | None) -> Found:
     random = np.random.default_rng(run.seed)
     if start is not None and len(start) + 1 == instance.count:  # as along a curve
         first, start = completed(instance, run, start), None
@@ -53,7 +77,7 @@ def search(settings: Settings, instance: Instance, run: Run, start: np.ndarray |
         incumbent.offer(completed(instance, run, trimmed(instance, start)))
     if refusal := program.serve_everyone(incumbent):
         return refusal
-    rounds = ROUNDS if settings.rounds is None and run.time_limit is None else settings.rounds
+    rounds = ROUNDS if rounds is None and run.time_limit is None else rounds
     if not incumbent.done:
         _improve(incumbent, random, rounds)
     return incumbent.found(f"completed {rounds} rounds")

@@ -8,6 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxplace.compute.platforms import platform
+from jaxplace.compute.shapes import padded
 from jaxplace.models.proxy.kernel import shortlist, swaps
 from jaxplace.models.proxy.kernel.ascent import Ascent, Climb, ascend
 from jaxplace.models.proxy.kernel.instance import blocks
@@ -32,7 +34,7 @@ class Relaxation:
         self.prices, self.shares = random.random(size), np.zeros(size)  # at first, any sites will do
         self.size, self.depth, self.work = 0, 0, 0.0
         self.sites = np.zeros(0, int)
-        self.slots = 0
+        self.slots, self.stride = 0, platform().steps_per_wait  # asked here, since threads do not inherit it
         self.use, self.level = np.zeros(size), 0.0  # fading shares, and the price at which a site is worth opening
         self.shortfall = 0.0  # how far the sites outside the shortlist lowered the last bound, as a share of the total
         self.recent: deque[np.ndarray] = deque(maxlen=4)  # the last placements that swaps led to
@@ -56,7 +58,7 @@ class Relaxation:
         # A few sites among thousands each have many near equals, which need room too.
         room_for_equals = len(chosen) >= 16 and len(merit) > 8 * SMALL_CORE
         wanted = max(SITES_PER_MEMBER * len(chosen), SMALL_CORE * (2 if room_for_equals else 1))
-        size = shortlist.bucket(min(alive, breadth * wanted), 64, 2)
+        size = padded(min(alive, breadth * wanted), sizes_per_doubling=2, least=64)
         # A new shape must be compiled, so the size only shrinks by much, and once the work done makes that cheap.
         if size <= self.size and (self.size < 4 * size or self.work < COMPILE_WORK):
             size = self.size
@@ -70,9 +72,9 @@ class Relaxation:
         # While the shortlist is a small part of the sites left, a few short lists matter less than compiling again.
         outgrown = (np.quantile(within, 0.95) if alive > 4 * size and breadth == 1 else needed) >= depth
         if size != self.size or outgrown:
-            depth = size if size <= SMALL_CORE else shortlist.bucket(max(16, int(1.3 * needed) + 4), 8, 2)
+            depth = size if size <= SMALL_CORE else padded(int(1.3 * needed) + 4, sizes_per_doubling=2, least=16)
         room = len(chosen) if instance.count is not None else len(chosen) * 3 // 2 + 4
-        shape = size, depth, min(size, max(self.slots, shortlist.bucket(room)))
+        shape = size, depth, min(size, max(self.slots, padded(room, sizes_per_doubling=1, least=16)))
         reshaped = shape != (self.size, self.depth, self.slots)
         if reshaped or not np.isin(sites, self.sites).all() or 3 * len(sites) < 2 * len(self.sites):
             self.sites, (self.size, self.depth, self.slots) = sites, shape
@@ -82,7 +84,7 @@ class Relaxation:
 
     def _compile(self) -> None:
         """Compiles both kernels at once, in threads, so that the run can go on or end meanwhile."""
-        device, pool = jax.config.values["jax_default_device"], ThreadPoolExecutor(2)
+        device, pool = jax.default_device.value, ThreadPoolExecutor(2)
 
         def call(kernel: Callable[..., Any], *arguments: Any) -> None:
             with jax.default_device(device):
@@ -119,21 +121,24 @@ class Relaxation:
 
     def _ascend(self, multipliers: np.ndarray, states: np.ndarray, climb: Climb) -> Ascent:
         width, count = self.shortlist.costs.shape[1], -1 if self.instance.count is None else self.instance.count
-        by_client = shortlist.padded(multipliers, width), shortlist.padded(self.strides, width)
+        by_client = shortlist.filled(multipliers, width), shortlist.filled(self.strides, width)
         with jax.enable_x64():
-            states = shortlist.padded(states, self.size, CLOSED)
-            return jax.device_get(ascend(self.shortlist, *by_client, states, count, climb, self.slots))
+            states = shortlist.filled(states, self.size, CLOSED)
+            return jax.device_get(
+                ascend(self.shortlist, *by_client, states, count, climb, slots=self.slots, stride=self.stride)
+            )
 
     def _descend(self, members: np.ndarray, steps: int) -> tuple[np.ndarray, bool]:
         with jax.enable_x64():
-            return jax.device_get(swaps.descend(self.shortlist, members, self.instance.count is None, steps))
+            free = self.instance.count is None
+            return jax.device_get(swaps.descend(self.shortlist, members, free, steps, stride=self.stride))
 
     def climb(self, steps: int, first: float, last: float, breadth: int = 1) -> bool:
         """Raises the multipliers on a new shortlist, then prices every site left. False if the search is done."""
         if self.incumbent.done:
             return False
         self.focus(breadth)
-        calls = int(np.ceil(steps / max(100, CALL_WORK / self.step_work)))
+        calls = -(-steps // max(100, int(CALL_WORK // self.step_work)))
         rates = np.geomspace(first, last, calls + 1) * max(1, min(3 * self.shortfall, 0.03) / first)
         for call in range(calls):
             if self.incumbent.run.over:
@@ -160,13 +165,13 @@ class Relaxation:
         count = round(shares.sum()) if self.instance.count is None else self.instance.count
         noisy = shares * np.exp(noise * self.random.standard_normal(len(shares)))
         members = np.argsort(-noisy, kind="stable")[: min(count, self.slots)].astype(np.int32)
-        members, moving = shortlist.padded(members, self.slots, self.size), True
+        members, moving = shortlist.filled(members, self.slots, self.size), True
         work = 10 * self.step_work
         self._await(self.swaps_compiled)
         for _ in range(MAX_CALLS):
             if not moving or self.incumbent.done:
                 break
-            members, moving = self._descend(members, int(np.clip(CALL_WORK / work, 1, 50)))
+            members, moving = self._descend(members, int(np.clip(CALL_WORK // work, self.stride, 50)))
             self.work += 10 * work
         chosen = self.sites[members[members < self.size]]
         if not self.complete:  # swaps cannot see the sites outside the shortlist

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxplace.errors import listing
+from jaxplace.errors import InputError, listing
 from jaxplace.models.proxy.check import check
 from jaxplace.models.proxy.kernel.instance import TOLERANCE, TOO_FEW, Found, Instance, reduce, unreachable
 from jaxplace.models.proxy.problem import ProxyProblem
@@ -20,6 +20,7 @@ Search = Callable[[Instance, Run, np.ndarray | None], Found]
 
 
 def solve(problem: ProxyProblem, run: Run, search: Search) -> Answer:
+    """For a problem without a planner's keys."""
     if refusal := refused(problem):
         return refusal
     share = run.phase(0.4, objective_of=float) if problem.curve_counts() else run
@@ -43,6 +44,14 @@ def refused(problem: ProxyProblem) -> Answer | None:
     """The proof that there is no answer, if a client is out of every site's reach."""
     lost = unreachable(problem)
     return Answer(None, proven=True, reason=f"no candidate site can serve {listing(lost)}") if lost else None
+
+
+def refuse_plans(problem: ProxyProblem, solver: str) -> None:
+    if keys := problem.settings.planning_keys:
+        named = ", ".join(f"proxy.{key}" for key in keys)
+        raise InputError(
+            f"{solver} is for the least total distance, and cannot honour {named}; use auto", "solver.name"
+        )
 
 
 def warm_start(problem: ProxyProblem, instance: Instance, run: Run) -> np.ndarray | None:
@@ -70,7 +79,8 @@ def answer_from(problem: ProxyProblem, instance: Instance, found: Found, objecti
     placement[instance.sites[found.chosen]] = True
     if found.proven and instance.total(found.chosen) >= instance.penalty:
         return Answer(None, proven=True, reason=TOO_FEW)
-    bound = objective_of(found.bound) if found.bound >= 0 else None
+    exact = found.proven and found.bound >= instance.total(found.chosen)
+    bound = objective_of(found.bound) if found.bound >= 0 and not exact else None
     return Answer(problem.site_names(placement), {}, bound, found.proven, found.reason)
 
 
@@ -94,19 +104,22 @@ def _over_counts(problem: ProxyProblem, instance: Instance, run: Run, search: Se
         total = np.inf if found.chosen is None else instance.total(found.chosen)
         if total < instance.penalty and (objective := problem.objective(total, count + required)) < least:
             best, least, start = found, objective, found.chosen
-        floors[: count + 1] = np.maximum(floors[: count + 1], total if found.proven else found.bound)
+        floors[: count + 1] = np.maximum(
+            floors[: count + 1], np.inf if found.proven and total == np.inf else found.bound
+        )
         untried[count] = False
         served = floors < instance.penalty
         bounds = np.where(served, problem.objective(np.where(served, floors, 0), counts + required), np.inf)
         run.report(least, min(least, bounds.min()))
-        hopeful = bounds < least * (1 - TOLERANCE)
+        hopeful = bounds < least * (1 - 20 * TOLERANCE)  # a power of up to 10 widens the tolerance
         left = np.flatnonzero(hopeful & untried)
         if not len(left) or run.over:
             break
         count = int(left[len(left) // 2])
     reason = "no other count can do better" if not hopeful.any() else "the best of the counts that were tried"
-    found = Found(best.chosen, bounds.min(), not hopeful.any(), reason if least < np.inf else best.reason)
-    return answer_from(problem, instance, found, float)
+    found = Found(best.chosen, proven=not hopeful.any(), reason=reason if least < np.inf else best.reason)
+    bound = None if bounds.min() >= least or best.chosen is None else float(bounds.min())
+    return replace(answer_from(problem, instance, found, float), lower_bound=bound)
 
 
 def _likely_count(problem: ProxyProblem, instance: Instance, run: Run) -> int:
@@ -138,11 +151,12 @@ def with_curve(problem: ProxyProblem, run: Run, search: Search, answer: Answer) 
             break
         fixed, is_own = instance.with_count(count - required), count == len(own) + required
         if is_own and answer.proven:
-            found = Found(own, proven=True)
+            found = Found(own, np.inf if answer.lower_bound is None else fixed.cutoff(fixed.total(own)), True)
         else:
             phase = run.phase(1 / (counts.stop - count + 1))
             found = forced(fixed) or search(fixed, phase, own if is_own else start)
-        rows.append(_row(problem, fixed, found, count))
+        counted = answer_from(problem, fixed, found, partial(problem.objective, count=count))
+        rows.append(curve_row(problem.with_count(count), counted))
         start = found.chosen
         if start is None:
             continue
@@ -153,18 +167,18 @@ def with_curve(problem: ProxyProblem, run: Run, search: Search, answer: Answer) 
     return replace(answer, details={"curve": rows}, reason=reason)
 
 
-def _row(problem: ProxyProblem, instance: Instance, found: Found, count: int) -> dict[str, Any]:
-    answer = answer_from(problem, instance, found, lambda total: problem.objective(total, count))
-    verdict = check(problem, answer)
-    mean = verdict.measures["mean_distance"]
-    row = {"count": count, "status": "", "objective": None, "lower_bound": None, "mean_distance": None, "sites": []}
-    if answer.sites is None or mean is None:
-        return row | {"status": "infeasible" if answer.proven else "unknown"}
-    bound = verdict.objective if answer.proven else answer.lower_bound
-    return row | {
-        "status": "optimal" if answer.proven else "feasible",
-        "objective": verdict.objective,
-        "lower_bound": None if bound is None else float(min(bound, verdict.objective)),
-        "mean_distance": mean,
-        "sites": answer.sites,
+def curve_row(problem: ProxyProblem, answer: Answer) -> dict[str, Any]:
+    verdict = check(problem, answer, losses=False)
+    feasible = answer.sites is not None and verdict.feasible
+    status = ("optimal" if answer.proven else "feasible") if feasible else "unknown"
+    bound = verdict.objective if answer.proven and answer.lower_bound is None else answer.lower_bound
+    keys = ["mean_distance", "p95_distance", "max_distance"] + ["covered"] * (problem.settings.within is not None)
+    keys += ["site_cost", "total_distance"] * bool(problem.cost[problem.candidates].any())
+    return {
+        "count": len(answer.sites or []) if problem.count is None else problem.count,
+        "status": "infeasible" if answer.proven and answer.sites is None else status,
+        "objective": verdict.objective if feasible else None,
+        "lower_bound": float(min(bound, verdict.objective)) if feasible and bound is not None else None,
+        **{key: verdict.measures[key] if feasible else None for key in keys},
+        "sites": answer.sites if feasible else [],
     }

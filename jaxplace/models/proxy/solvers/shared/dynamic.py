@@ -17,6 +17,8 @@ MAX_CELLS = 5 * 10**7
 def tree_parents(problem: ProxyProblem) -> np.ndarray | None:
     """Int [node] if the problem's distances are those of a tree."""
     network, nodes = problem.network, len(problem.network.names)
+    if problem.rules is not None:
+        return None
     if problem.tree is not None:
         # Nodes off the tree serve nobody; hanging them on the root lets them make up a count.
         parents = np.where(problem.tree.parents == NO_PARENT, problem.tree.root, problem.tree.parents)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxplace.models.proxy.kernel.instance import TOLERANCE, Found, Instance
+from jaxplace.models.proxy.kernel.instance import TOLERANCE, Found, Instance, rounded_up, stated_bound
 from jaxplace.models.proxy.solvers.shared.crossover import best_child
 from jaxplace.search.run import Run
 
@@ -13,7 +13,8 @@ MATES = 2
 class Incumbent:
     def __init__(self, instance: Instance, run: Run, chosen: np.ndarray) -> None:
         self.instance, self.run = instance, run
-        self.bound, self.fraction = instance.floor(), 0.0
+        self.floor = self.bound = instance.floor()
+        self.fraction = 0.0
         self.chosen, self.total = chosen, np.inf
         self.elite: dict[tuple[int, ...], float] = {}  # the best distinct placements and their totals, best first
         self.offer(chosen)
@@ -28,7 +29,13 @@ class Incumbent:
 
     @property
     def done(self) -> bool:
-        return self.proven or self.run.over
+        goal = self.instance.goal
+        return self.proven or self.run.over or (goal is not None and not self.bound <= goal < self.total)
+
+    @property
+    def stated(self) -> float:
+        """The bound on all placements."""
+        return max(stated_bound(self.bound, self.total, self.instance.unit), min(self.floor, self.total))
 
     def offer(self, chosen: np.ndarray) -> bool:
         """Notes a placement of the right size, and says whether it is the best so far."""
@@ -54,11 +61,11 @@ class Incumbent:
 
     def raise_bound(self, bound: float) -> None:
         """Notes a bound on the placements that are better than the best."""
-        self.bound = min(max(self.bound, self.instance.rounded(bound)), self.total)
-        self.run.report(self.total if self.total < self.instance.penalty else None, self.bound, self.fraction)
+        self.bound = min(max(self.bound, rounded_up(bound, self.instance.unit)), self.total)
+        self.run.report(self.total if self.total < self.instance.penalty else None, self.stated, self.fraction)
 
     def found(self, reason: str) -> Found:
         """`reason` is why the search stopped, unless a proof or the clock stopped it."""
         if self.done:
             reason = "the lower bound meets the objective" if self.proven else "the time limit passed"
-        return Found(self.chosen, self.bound, self.proven, reason)
+        return Found(self.chosen, self.stated, self.proven, reason)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxplace.models.proxy.kernel.instance import TOO_FEW, Found, Instance, blocks
+from jaxplace.models.proxy.kernel.instance import TOO_FEW, Found, Instance
 from jaxplace.models.proxy.solvers.shared.additions import completed
 from jaxplace.models.proxy.solvers.shared.incumbent import Incumbent
+from jaxplace.models.proxy.solvers.shared.rings import rings_of
 from jaxplace.search import highs
 from jaxplace.search.run import Run
 
@@ -37,27 +38,22 @@ def solve_part(
 
     kept = np.setdiff1d(start, sites)
     fallback = np.minimum(instance.nearest(kept), ceiling)
-    least, weights, parents, members, of_ring = _rings(instance, sites, fallback)
-    size, rings = len(sites), np.arange(len(weights))
-    inner = parents >= 0
-    # A ring is empty if the one inside it is, unless one of its own sites is open.
-    rows = np.concatenate([of_ring, rings, rings[inner]])
-    columns = np.concatenate([members, size + rings, size + parents[inner]])
-    entries = np.concatenate([np.ones(len(members) + len(rings)), -np.ones(inner.sum())])
-    counting = coo_array(np.r_[np.ones(size), np.zeros(len(rings))][None])
-    matrix = vstack([coo_array((entries, (rows, columns)), (len(rings), size + len(rings))), counting])
+    rings, size = rings_of(instance.costs, sites, fallback), len(sites)
+    (rows, columns, entries), height = rings.entries(np.arange(size), size), len(rings.steps)
+    counting = coo_array(np.r_[np.ones(size), np.zeros(height)][None])
+    matrix = vstack([coo_array((entries, (rows, columns)), (height, size + height)), counting])
     fewest, most = (0, size) if instance.count is None else [instance.count - len(kept)] * 2
 
-    constant = instance.constant + least + float(instance.fees[kept].sum())
+    constant = instance.constant + rings.least + float(instance.fees[kept].sum())
     total = instance.total(start)
     scale = OBJECTIVE_SIZE / 2.0 ** np.ceil(np.log2(total - constant if total > constant else total or 1.0))
-    cost = np.r_[instance.fees[sites], weights]
+    cost = np.r_[instance.fees[sites], rings.steps]
     affordable = cost <= 2 * total  # keeps penalties out of the objective
     program = highs.Program(
         np.where(affordable, cost * scale, 0),
         matrix,
-        np.r_[~inner, fewest],
-        np.r_[np.full(len(rings), np.inf), most],
+        np.r_[rings.parents < 0, fewest],
+        np.r_[np.full(height, np.inf), most],
         upper=affordable,
         integral=np.arange(len(cost)) < size,
     )
@@ -65,7 +61,7 @@ def solve_part(
     outcome = highs.minimise(
         program,
         run,
-        start=np.r_[opened, _empty(opened, parents, members, of_ring)].astype(float),
+        start=np.r_[opened, rings.empty(opened)].astype(float),
         nodes=nodes,
         seconds=seconds,
         mip_abs_gap=0.99 * (total - instance.cutoff(total)) * scale if instance.unit else 1e-6,
@@ -83,6 +79,10 @@ def serve_everyone(incumbent: Incumbent) -> Found | None:
     from scipy.sparse import csr_array, vstack
 
     instance = incumbent.instance
+    if (
+        incumbent.total >= instance.penalty
+    ):  # greedy additions serve the most clients first, and cost far less than HiGHS
+        incumbent.offer(completed(instance, incumbent.run))
     if incumbent.total < instance.penalty:
         return None
     reach = (instance.costs < instance.penalty).T[instance.fallback >= instance.penalty]
@@ -97,45 +97,3 @@ def serve_everyone(incumbent: Incumbent) -> Found | None:
         return Found(None, proven=outcome.proven, reason=reason)
     incumbent.offer(completed(instance, incumbent.run, np.flatnonzero(outcome.values > 0.5)))
     return None
-
-
-def _rings(
-    instance: Instance, sites: np.ndarray, fallback: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each client pays its least cost, plus a step for each ring of its nearest sites in which none is open.
-
-    Clients share the rings that hold the same sites, so the program grows with the sites far more than with the
-    clients. Returns the sum of least costs; each ring's steps and the ring inside it (or -1); and the sites that
-    rings add to the one inside, as pairs of a site and a ring.
-    """
-    pairs = [(np.zeros(0, int), np.zeros(0, int))]
-    for part in blocks(len(sites), len(fallback)):
-        site, client = np.nonzero(instance.costs[sites[part]] < fallback)
-        pairs.append((site + part.start, client))
-    site, client = map(np.concatenate, zip(*pairs, strict=True))
-    cost = instance.costs[sites[site], client]
-    order = np.lexsort((cost, client))
-    site, client, cost = site[order], client[order], cost[order]
-    opens, closes = np.diff(client, prepend=-1) > 0, np.diff(client, append=len(fallback)) > 0
-    least = fallback.copy()
-    least[client[opens]] = cost[opens]
-    steps = np.where(closes, fallback[client], np.roll(cost, -1)) - cost
-
-    # A set of sites is known by the sum of their random 64-bit tags.
-    tags = np.random.default_rng(0).integers(2**64, size=len(sites), dtype=np.uint64)[site]
-    sums = np.cumsum(tags)
-    sums -= (sums - tags)[opens][np.cumsum(opens) - 1]
-    ends = steps > 0
-    _, examples, ring = np.unique(sums[ends], return_index=True, return_inverse=True)
-    parents = np.where(np.diff(client[ends], prepend=-1) > 0, -1, np.roll(ring, 1))[examples]
-    level = np.cumsum(ends) - ends
-    shown = examples[ring[level]] == level
-    return float(least.sum()), np.bincount(ring, steps[ends]), parents, site[shown], ring[level[shown]]
-
-
-def _empty(opened: np.ndarray, parents: np.ndarray, members: np.ndarray, of_ring: np.ndarray) -> np.ndarray:
-    """Bool [ring]: whether none of its sites, nor any inside it, is open."""
-    empty = np.bincount(of_ring, opened[members], len(parents)) == 0
-    while (inner := parents >= 0).any():
-        empty, parents = empty & (empty[parents] | ~inner), np.where(inner, parents[parents], -1)
-    return empty

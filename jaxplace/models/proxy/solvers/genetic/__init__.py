@@ -11,10 +11,13 @@ from pydantic import Field
 
 from jaxplace.compute.randomness import chance
 from jaxplace.models.proxy.kernel.instance import Found, Instance, reduce
-from jaxplace.models.proxy.kernel.scoring import Formula
+from jaxplace.models.proxy.kernel.outcomes import Formula
 from jaxplace.models.proxy.problem import ProxyProblem
+from jaxplace.models.proxy.solvers.genetic import planning
 from jaxplace.models.proxy.solvers.shared import answers
 from jaxplace.models.proxy.solvers.shared.additions import NOTHING, completed, trimmed
+from jaxplace.models.proxy.solvers.shared.distances import in_time, measured
+from jaxplace.models.proxy.solvers.shared.planning import curves
 from jaxplace.models.result import Answer
 from jaxplace.search import operators
 from jaxplace.search.evolve import evolve
@@ -46,6 +49,14 @@ class Data:
 
 
 def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
+    curves.refuse_front(problem, "genetic")
+    return in_time(problem, run, partial(_solve, settings))
+
+
+def _solve(settings: Settings, problem: ProxyProblem, run: Run) -> Answer:
+    if problem.settings.planning_keys and problem.settings.curve:
+        answer = _solve(settings, problem.with_count(problem.count), run.phase(0.4, objective_of=float))
+        return curves.by_count(problem, run, answer, partial(_solve, settings.model_copy(update={"target": None})))
     planned = _plan_for(problem, settings, run)
     if isinstance(planned, Answer):
         return planned
@@ -62,12 +73,17 @@ def solve(problem: ProxyProblem, settings: Settings, run: Run) -> Answer:
 
 def plan(problem: ProxyProblem, settings: Settings, run: Run) -> Plan | Answer | None:
     """The search for a sweep to batch; None for a curve, which is many searches."""
-    return None if problem.settings.curve else _plan_for(problem, settings, run)
+    return None if problem.settings.curve else _plan_for(measured(problem, Run()), settings, run)
 
 
 def _plan_for(problem: ProxyProblem, settings: Settings, run: Run) -> Plan | Answer:
     if refusal := answers.refused(problem):
         return refusal
+    if problem.settings.planning_keys:
+        data = planning.data_of(problem, run)
+        if not len(data.first):
+            return Answer(problem.site_names(problem.required), reason="there is nothing to choose")
+        return Plan(planning.operators_for, data, settings, len(data.first), GENERATIONS)
     instance = reduce(problem, problem.cost)
     chooses_count = problem.count is None and problem.settings.tradeoff and instance.fallback.any()
     if not (chooses_count and len(instance.fees)) and (found := answers.forced(instance)):
@@ -77,6 +93,9 @@ def _plan_for(problem: ProxyProblem, settings: Settings, run: Run) -> Plan | Ans
 
 
 def finish(problem: ProxyProblem, settings: Settings, outcome: Outcome) -> Answer:
+    if problem.settings.planning_keys:
+        genes = planning.data_of(problem, Run()).first if outcome.genes is None else outcome.genes
+        return Answer(planning.sites_of(problem, genes), reason=outcome.reason)
     instance = reduce(problem, problem.cost)
     return answers.answer_from(problem, instance, _found(instance, outcome), float)
 
