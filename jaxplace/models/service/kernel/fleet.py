@@ -90,10 +90,10 @@ def _nearest(tables: Tables, slots: jax.Array) -> list[Route]:
     found = [keys.min(axis=1)]
     if tables.survive:
         found.append(jnp.where(keys == found[0][:, None, :], UNREACHABLE << SLOT_BITS, keys).min(axis=1))
-    routes = []
+    routes, clients = [], keys.shape[2]
     for key in found:
         slot, stranded = key & (1 << SLOT_BITS) - 1, key >> SLOT_BITS == UNREACHABLE
-        margin = tables.margin.at[_picked(slots, slot), jnp.arange(key.shape[1])[None, :]].get(**SURE)
+        margin = tables.margin.ravel().at[(_picked(slots, slot) * clients + jnp.arange(clients, dtype=jnp.int32)[None, :]).ravel()].get(**SURE).reshape(key.shape)
         routes.append(Route(slot, jnp.where(stranded, UNCOVERED, margin), stranded))
     return routes
 
@@ -128,7 +128,7 @@ def _size_for_failures(
     margin = jnp.concatenate([margin, jnp.minimum(_picked(margin, second.slot), _picked(reached, pair))], axis=1)
     helpers = Sites(*(jnp.concatenate([each, _picked(each, second.slot)], axis=1) for each in sites))
     needs = _size(tables, helpers, rate, margin)
-    return needs[:, :width].at[jnp.arange(lanes)[:, None], second.slot].max(needs[:, width:], **SURE)
+    return needs[:, :width].ravel().at[_flat(second.slot, width)].max(needs[:, width:].ravel(), **SURE).reshape(lanes, width)
 
 
 def _least_margin(tables: Tables, route: Route, group: jax.Array, count: int) -> jax.Array:
@@ -140,15 +140,18 @@ def _least_margin(tables: Tables, route: Route, group: jax.Array, count: int) ->
 def _gathered(combine: Any, group: jax.Array, values: jax.Array, count: int) -> jax.Array:
     """The sum or the least of float [lane, client, period] in each group: float [lane, group, period]."""
     lanes, periods = len(group), values.shape[2]
-    index = (group + count * jnp.arange(lanes, dtype=jnp.int32)[:, None]).ravel()
     values = jnp.broadcast_to(values, (*group.shape, periods)).reshape(-1, periods)
-    table = jnp.full((lanes * count, periods), 0 if combine is jnp.add else UNCOVERED, values.dtype).at[index]
+    table = jnp.full((lanes * count, periods), 0 if combine is jnp.add else UNCOVERED, values.dtype).at[_flat(group, count)]
     return (table.add if combine is jnp.add else table.min)(values, **SURE).reshape(lanes, count, periods)
 
 
 def _picked(values: jax.Array, index: jax.Array) -> jax.Array:
     """Each lane's own entries."""
-    return values.at[jnp.arange(len(index))[:, None], index].get(**SURE)
+    return values.reshape(-1, *values.shape[2:]).at[_flat(index, values.shape[1])].get(**SURE).reshape(*index.shape, *values.shape[2:])
+
+
+def _flat(index: jax.Array, count: int) -> jax.Array:
+    return (index + count * jnp.arange(len(index), dtype=jnp.int32)[:, None]).ravel()
 
 
 def _renumbered(pair: jax.Array) -> jax.Array:
