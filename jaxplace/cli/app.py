@@ -6,7 +6,10 @@ import typer
 
 from jaxplace.cli.capacity import capacity
 from jaxplace.cli.check import check
+from jaxplace.cli.compare import compare
 from jaxplace.cli.generate import generate
+from jaxplace.cli.init import init
+from jaxplace.cli.inspect import inspect
 from jaxplace.cli.report import report
 from jaxplace.cli.simulate import simulate
 from jaxplace.cli.solve import solve
@@ -15,7 +18,7 @@ from jaxplace.report.terminal import say
 from jaxplace.version import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (solve, check, report, sweep, capacity, simulate, generate):
+for command in (solve, check, report, compare, inspect, init, sweep, capacity, simulate, generate):
     app.command()(command)
 
 

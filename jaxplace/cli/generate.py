@@ -15,7 +15,7 @@ MADE_BY = "Made by: jaxplace generate"
 
 
 def generate(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="queue, proxy, replica or wan.")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="queue, proxy, service, replica or wan.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="The problem file to write.")] = None,
     seed: Seed = 0,
     overrides: Annotated[

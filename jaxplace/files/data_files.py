@@ -36,7 +36,7 @@ def problem_document(source: Source) -> dict[str, Any] | None:
     return source.parsed(parse, "problem")
 
 
-def model_in(overrides: Mapping[str, Any]) -> Any:
+def model_in(overrides: Mapping[str, Any], needed: bool) -> Any:
     """The model that overrides name, or whose keys they set."""
     if overrides.get("model") is not None:
         return overrides["model"]
@@ -48,6 +48,8 @@ def model_in(overrides: Mapping[str, Any]) -> Any:
         return named[0]
     for table in set(tables) - {"network", "nodes", "solver", "title", "format", "model"}:
         raise InputError("a key starts with its table, as proxy.sites does" + suggest(table, MODELS), table)
+    if not needed:
+        return None
     raise InputError(
         "this is not a problem file, so say what to ask of its data: set a model's keys, "
         f"as in --set proxy.sites=5, or give --model, one of {listing(MODELS)}"

@@ -5,11 +5,13 @@ from collections.abc import Collection
 from typing import Any
 
 from jaxplace.errors import InputError, suggest
+from jaxplace.files.any_table import read_any_table
 from jaxplace.files.headings import NODES
 from jaxplace.files.json import parse_json
 from jaxplace.files.sources import Source
-from jaxplace.files.table import Sheet, is_workbook, read_sheet, sheet_of, text_of
+from jaxplace.files.table import Sheet, sheet_of, text_of
 from jaxplace.files.text import decode
+from jaxplace.files.workbook import is_workbook
 from jaxplace.network.names import clean, fold
 from jaxplace.network.network import Network
 from jaxplace.network.values import FileNames
@@ -38,10 +40,8 @@ def read_names(source: Source, key: str, network: Network) -> FileNames:
 
 def _read(data: bytes, source: Source, key: str, network: Network) -> FileNames:
     picks, known = list(source.picks), set(network.names)
-    if is_workbook(data):
-        sheet = read_sheet(data, picks.pop(0) if picks else None, (key, key.removesuffix("s")))
-    else:
-        sheet = _plain_list(decode(data, known)[0], known) or read_sheet(data, expected=known)
+    listed = None if is_workbook(data) else _plain_list(decode(data, known)[0], known)
+    sheet = listed or read_any_table(data, picks, (key, key.removesuffix("s")), known)
     if len(picks) > 1:
         raise InputError(f"#{picks[1]} picks nothing: a column is already picked")
     rows, columns = range(len(sheet.rows)), range(len(sheet.columns))
@@ -95,8 +95,8 @@ def _plain_list(text: str, known: Collection[str]) -> Sheet | None:
     if text.lstrip().startswith("["):
         listed = parse_json(text)
         if any(isinstance(each, dict | list) for each in listed):
-            raise InputError("expected a JSON list of names")
-        return sheet_of([(at, [text_of(each)]) for at, each in enumerate(listed, 1)], None, [])
+            return None
+        return sheet_of([(at, [text_of(each)]) for at, each in enumerate(listed, 1)], "", [])
     if len(lines) == 1 and '"' not in text:
         listed = between_commas(re.sub(r"[;\t]", ",", lines[0][1]), known)
         return sheet_of([(lines[0][0], [name]) for name in listed], ",", [])

@@ -1,61 +1,46 @@
 """The `[network]` table: finds its source, tells the format from the content, and calls that format's reader."""
 
-import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pydantic
-
-from jaxplace.errors import InputError, located, suggest
+from jaxplace.errors import InputError, located
+from jaxplace.files import layouts
 from jaxplace.files.coordinates import with_coordinates
-from jaxplace.files.formats import gml, graphml, node_link, orlib, sndlib, tables, tsplib
-from jaxplace.files.formats.options import Options
+from jaxplace.files.formats import gml, graphml, json, orlib, sndlib, topohub, topologies, tsplib
+from jaxplace.files.formats.detect import format_of, refuse_binary
 from jaxplace.files.named_files import NamedFiles
+from jaxplace.files.network_keys import TABLES, NetworkKeys, options_of
+from jaxplace.files.options import Options
 from jaxplace.files.overrides import SOURCES
 from jaxplace.files.sources import Source, remembered
-from jaxplace.files.table import from_text, is_workbook, read_sheet
+from jaxplace.files.table import from_text, read_sheet
 from jaxplace.files.text import decode
+from jaxplace.files.two_tables import with_sites
+from jaxplace.files.workbook import is_workbook
 from jaxplace.network.build import from_rows
-from jaxplace.network.data import NetworkData
-from jaxplace.network.geometry import ROUNDINGS
-from jaxplace.network.names import fold
+from jaxplace.network.data import NetworkData, Reading
 from jaxplace.network.network import Network
 from jaxplace.network.settle import settled
-from jaxplace.schema import Table, validate
+from jaxplace.schema import validate
 
 _READERS: dict[str, Callable[[str, Options], NetworkData]] = {
     "gml": gml.read,
     "graphml": graphml.read,
-    "json": node_link.read,
     "sndlib": sndlib.read,
     "pmed": orlib.read_pmed,
     "cap": orlib.read_cap,
+    "ufllib": orlib.read_ufllib,
     "tsplib": tsplib.read,
+    "dimacs": topologies.read_dimacs,
+    "brite": topologies.read_brite,
+    "networkx": topologies.read_edge_list,
+    "rocketfuel": topologies.read_rocketfuel,
 }
-_TABLES = ("links", "pairs", "matrix", "places")
-FORMATS = (*_TABLES, *_READERS)
-# Other names that people give the formats. The kind of a table is still told from its content.
-_ALIASES: dict[str, str | None] = {
-    **dict.fromkeys(("edges", "edgelist", "edge_list"), "links"),
-    **{"long": "pairs", "tsp": "tsplib", "orlib_pmed": "pmed", "orlib_cap": "cap"},
-    **dict.fromkeys(("csv", "tsv", "xlsx"), "table"),
-    **dict.fromkeys(("auto", "orlib")),
-}
-
-
-class _Settings(Table):
-    grid: Any = None
-    file: Any = None
-    topohub: str | None = None
-    distance: str | None = None
-    directed: pydantic.StrictBool | None = None
-    format: str | None = None
-    rounding: str | None = None
-    unit: str | None = None
-    sheet: str | int | None = None
-    coordinates: str | None = None
+_SHEETS = ("network", "edges", "latency", "distances", *TABLES)
+Find = Callable[[str], Source]  # gives the file that a name means
 
 
 def read_network(table: Any, folder: Path, *, routed: bool = False) -> tuple[Network, list[Path]]:
@@ -64,127 +49,115 @@ def read_network(table: Any, folder: Path, *, routed: bool = False) -> tuple[Net
     return network_from(table, files.source, routed=routed), files.paths
 
 
-def network_from(
-    table: Any, find: Callable[[str], Source], *, routed: bool = False, has_demand: bool = False
-) -> Network:
-    """`find` gives the file that a name means."""
-    settings = validate(_Settings, table, "network")
-    network = _from_source(settings, find, _options(settings, routed)._replace(has_demand=has_demand))
-    if settings.coordinates is None:
+def network_from(table: Any, find: Find, *, routed: bool = False, has_demand: bool = False) -> Network:
+    keys = validate(NetworkKeys, table, "network")
+    given = [key for key in SOURCES if getattr(keys, key) is not None]
+    if len(given) != 1:
+        cause = f"needs exactly one of grid, file or topohub, but has {' and '.join(given) or 'none'}"
+        raise InputError(cause, "network")
+    network = _from_source(keys, find, options_of(keys, routed, has_demand))
+    if keys.coordinates is None:
         return network
     with located(place="network.coordinates"):
-        source = find(settings.coordinates)
-        places = source.parsed(lambda data: _read(data, source, Options("places", has_demand=True)), "coordinates")
+        places = _second_table(find(keys.coordinates), Options("places"), ("coordinates", "places"))
         return remembered((network, places), lambda: with_coordinates(network, places), len(network.names))
 
 
-def _from_source(settings: _Settings, find: Callable[[str], Source], options: Options) -> Network:
-    given = [key for key in SOURCES if getattr(settings, key) is not None]
-    if len(given) != 1:
-        raise InputError(
-            f"needs exactly one of grid, file or topohub, but has {' and '.join(given) or 'none'}", "network"
-        )
-    if settings.grid is not None:
-        return _grid(settings)
-    if (name := settings.topohub) is not None:
-        return remembered((name, options), lambda: _finish(node_link.read_topohub(name, options), options), 1_000_000)
-    if isinstance(settings.file, list):
+def _from_source(keys: NetworkKeys, find: Find, options: Options) -> Network:
+    if keys.grid is not None:
+        return _grid(keys)
+    if (name := keys.topohub) is not None:
+        options = options._replace(has_demand=False)
+        return remembered((name, options), lambda: _finish(topohub.read(name, options), options), 1_000_000)
+    if isinstance(keys.file, list):
         with located(place="network.file"):
-            return _finish(from_rows(settings.file, bool(options.directed)), options)
-    if not isinstance(settings.file, str | Path | Source):
-        raise InputError(f"should be a file name, not {settings.file!r:.60}", "network.file")
+            return _finish(from_rows(keys.file, bool(options.directed)), options)
+    if not isinstance(keys.file, str | Path | Source):
+        raise InputError(f"should be a file name, not {keys.file!r:.60}", "network.file")
     with located(place="network.file"):
-        source = settings.file if isinstance(settings.file, Source) else find(str(settings.file))
-    if settings.sheet is not None:
-        source = Source(source.path, tuple(str(settings.sheet).split("#")))
-    return source.parsed(lambda data: _finish(_read(data, source, options), options), options)
+        source = keys.file if isinstance(keys.file, Source) else find(str(keys.file))
+    if keys.sheet is not None:
+        source = Source(source.path, tuple(str(keys.sheet).split("#")))
+    if keys.sites is None:
+        return source.parsed(lambda data: _finish(_read(data, source, options, _SHEETS), options), options)
+    own = options._replace(columns=tuple(each for each in options.columns if each[0] not in ("site", "cost")))
+    clients = source.parsed(lambda data: _read(data, source, own, ("clients", "users", *_SHEETS)), "clients", own)
+    with located(place="network.sites"):
+        second = find(keys.sites)
+        kind = "points" if clients.reading and clients.reading.layout == "points" else "places"
+        columns = tuple(each for each in options.columns if each[0] not in ("client", "demand"))
+        sites = _second_table(second, Options(kind, columns=columns), ("sites", "candidates"))
+        return remembered(
+            (clients, sites, options),
+            lambda: _finish(with_sites(clients, sites, second.path.name), options),
+            len(clients.names),
+        )
 
 
-def _options(settings: _Settings, routed: bool) -> Options:
-    kind = settings.format and _ALIASES.get(fold(settings.format), fold(settings.format))
-    if kind not in (None, "table", *FORMATS):
-        raise InputError(f"there is no format {settings.format!r}{suggest(kind or '', FORMATS)}", "network.format")
-    rounding = "nearest" if settings.rounding == "round" else settings.rounding
-    if rounding not in (None, *ROUNDINGS):
-        raise InputError(f"there is no rounding {rounding!r}{suggest(rounding or '', ROUNDINGS)}", "network.rounding")
-    if settings.distance is not None and not fold(settings.distance):
-        raise InputError(f"should be hops, km, ms or a link column, not {settings.distance!r}", "network.distance")
-    return Options(
-        kind, settings.distance and fold(settings.distance), settings.directed, rounding, routed, settings.unit
-    )
+def _second_table(source: Source, options: Options, sheets: tuple[str, ...]) -> NetworkData:
+    """A table of places. `columns` was written for the first table, so it holds here as far as it fits."""
+
+    def parse(data: bytes) -> NetworkData:
+        named = tuple(each for each in options.columns if isinstance(each[1], str) or each[0] in ("site", "cost"))
+        optional = tuple(role for role, _ in named if role not in ("site", "cost"))
+        if named != options.columns:
+            with suppress(InputError):
+                return _read(data, source, options._replace(columns=named, optional=optional, has_demand=True), sheets)
+        return _read(data, source, options._replace(optional=optional, has_demand=True), sheets)
+
+    places = source.parsed(parse, "second table", options, sheets)
+    if places.coordinates is None:
+        raise InputError("should be a table of places, with a name, a latitude and a longitude for each")
+    return places
 
 
-def _grid(settings: _Settings) -> Network:
-    size = settings.grid
+def _grid(keys: NetworkKeys) -> Network:
+    size = keys.grid
     if not (isinstance(size, list | tuple) and len(size) == 2 and all(type(side) is int for side in size)):
         raise InputError(f"should be [rows, columns] in whole numbers, not {size!r:.60}", "network.grid")
     for key in ("distance", "directed", "format", "rounding"):
-        if getattr(settings, key) not in (None, False, "hops"):
+        if getattr(keys, key) not in (None, False, "hops"):
             raise InputError("does not apply to a grid, whose distance is Manhattan + 1", f"network.{key}")
+
+    def make() -> Network:
+        return replace(Network.from_grid(*size), stated_unit=keys.unit)
+
     with located(place="network.grid"):
-        return remembered(tuple(size), lambda: Network.from_grid(*size), 10 * size[0] * size[1])
+        return remembered((*size, keys.unit), make, 10 * size[0] * size[1])
 
 
-def _read(data: bytes, source: Source, options: Options) -> NetworkData:
-    as_table = options._replace(format=options.format if options.format in _TABLES else None)
+def _read(data: bytes, source: Source, options: Options, sheets: tuple[str, ...]) -> NetworkData:
+    """`sheets` are the names that mark the right one in a workbook."""
+    as_table = options._replace(format=options.format if options.format in TABLES else None)
     if is_workbook(data):
-        if options.format in _READERS:
+        if options.format not in (None, "table", *TABLES):
             raise InputError(f"this is a workbook, but network.format is {options.format!r}")
         if len(source.picks) > 1:
             raise InputError(f"#{source.picks[1]} picks nothing; to choose a column, set network.distance")
-        pick = source.picks[0] if source.picks else None
-        return tables.read(read_sheet(data, pick, ("network", "edges", "latency", "distances", *_TABLES)), as_table)
-    if source.picks:
-        raise InputError(f"#{source.picks[0]} picks a sheet, but this is not a workbook")
+        return layouts.read(read_sheet(data, source.picks[0] if source.picks else None, sheets), as_table)
+    refuse_binary(data)
     text, notes = decode(data)
-    kind = options.format or _format_of(text)
-    if kind in _TABLES and _format_of(text) == "json":
-        kind = "json"
-    if kind not in _READERS:
-        return tables.read(from_text(text, notes), as_table)
-    network = _READERS[kind](text, options)
-    return replace(network, notes=(*notes, *network.notes))
-
-
-def _format_of(text: str) -> str:
-    head = text[:100_000].lstrip()
-    if head.startswith("<"):
-        if re.search(r"<(\w+:)?graphml\b|<!ENTITY", head):
-            return "graphml"
-        if re.search(r"<(\w+:)?networkStructure\b", head):
-            return "sndlib"
-        raise InputError("this is XML or HTML, but neither GraphML nor SNDlib")
-    for kind, pattern in (
-        ("json", r'\A(\{\s*["}]|\[\s*[{\[\]])'),
-        ("sndlib", r"\A\?SNDlib|^[ \t]*NODES[ \t]*\([ \t]*$"),
-        ("gml", r"^[ \t]*graph\s*\["),
-        ("tsplib", r"^[ \t]*(DIMENSION[ \t]*:|NODE_COORD_SECTION)"),
-    ):
-        if re.search(pattern, head, re.MULTILINE | re.IGNORECASE):
-            return kind
-    return _orlib_format(text, head) or "table"
-
-
-def _orlib_format(text: str, head: str) -> str | None:
-    """These files are bare numbers, like a list of links; but their first line counts what follows."""
-    sizes = head.partition("\n")[0].split()
-    if len(sizes) not in (2, 3) or not all(re.fullmatch(r"[0-9]{1,15}", size) for size in sizes):
-        return None
-    if re.search(r"[^\d\s.eE+-]", head.lower().replace("capacity", "")):
-        return None
-    first, second, words = int(sizes[0]), int(sizes[1]), text.split()
-    if len(sizes) == 2:
-        return "cap" if len({len(line.split()) for line in head.split("\n")} - {0}) > 1 else None
-    # In a list of links the first line's numbers are nodes like any other; in a pmed file the first is the highest.
-    ends = [int(word) for word in (*words[3::3], *words[4::3]) if re.fullmatch(r"[0-9]{1,15}", word)]
-    in_range, complete = all(1 <= end <= first for end in ends), len(words) == 3 + 3 * second
-    is_pmed = (complete and (in_range or second > 20)) or (in_range and second > first)
-    return "pmed" if is_pmed and 1 <= int(sizes[2]) <= first else None
+    kind = "json" if options.format in TABLES and json.is_json(text) else options.format or format_of(text)
+    if source.picks and kind != "json":
+        raise InputError(f"#{source.picks[0]} picks a sheet, but this is not a workbook")
+    if kind == "json":
+        network = json.read(text, options, source.picks)
+    elif kind in _READERS:
+        for key in (key for key in ("columns", "repeats") if getattr(options, key)):
+            raise InputError(f"this is read as {kind}, not as a table, so network.{key} does not apply")
+        network = _READERS[kind](text, options)
+    else:
+        return layouts.read(from_text(text, notes), as_table)
+    return replace(network, notes=(*notes, *network.notes), reading=network.reading or Reading(kind))
 
 
 def _finish(network: NetworkData, options: Options) -> Network:
     distance = options.distance
-    if network.matrix is not None and network.distance:
+    if network.matrix is not None and network.distance and distance not in ("km", "ms"):
         distance = None  # the reader has picked that column
     network = settled(network, distance, options.rounding, routed=options.routed)
+    if options.unit and (own := Network(**vars(network)).unit) in ("ms", "km", "hops") and own != options.unit:
+        advice = "; network.distance chooses between km and ms" if {own, options.unit} == {"km", "ms"} else ""
+        if advice or own == "hops" or options.unit in ("s", "µs", "m", "miles"):
+            raise InputError(f"the distances are in {own}, and this key converts nothing{advice}", "network.unit")
     return Network(**vars(replace(network, stated_unit=options.unit or network.stated_unit)))

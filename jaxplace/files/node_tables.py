@@ -6,10 +6,12 @@ from itertools import dropwhile
 from typing import Any
 
 from jaxplace.errors import InputError, listing, suggest
+from jaxplace.files.any_table import read_any_table
 from jaxplace.files.headings import DEMANDS, NODES, REMARKS, SERIALS, id_column
-from jaxplace.files.numbers import NOTHING, is_number, numbers
+from jaxplace.files.layouts.vocabulary import hint, meaning
+from jaxplace.files.numbers import NOTHING, counts_up, is_number, numbers, stands_for_number
 from jaxplace.files.sources import Source
-from jaxplace.files.table import MAX_TITLE_ROWS, Sheet, is_workbook, read_sheet
+from jaxplace.files.table import MAX_TITLE_ROWS, Sheet
 from jaxplace.network.build import LATITUDE, LONGITUDE
 from jaxplace.network.names import counted, distinct, fold
 from jaxplace.network.network import Network
@@ -26,7 +28,7 @@ def read_for_key(source: Source, key: str, network: Network) -> Any:
 
 def _read(data: bytes, source: Source, key: str, network: Network) -> Any:
     picks, every = list(source.picks), key in _EVERY_COLUMN
-    sheet = read_sheet(data, picks.pop(0) if picks and is_workbook(data) else None, (key, f"{key}s"), network.names)
+    sheet = read_any_table(data, picks, (key, f"{key}s"), network.names)
     if spare := picks[not every :]:
         why = f"the {key} are all the columns" if every else "a column is already picked"
         raise InputError(f"#{spare[0]} picks nothing: {why}")
@@ -39,7 +41,19 @@ def _read(data: bytes, source: Source, key: str, network: Network) -> Any:
     by_name = _ByName(sheet, known, str(source.path))
     if every:
         return {heading: by_name.values(column) for heading, column in by_name.numeric_columns(every=True).items()}
-    return by_name.values(by_name.column_for(key, picks[0] if picks else None))
+    column = by_name.column_for(key, picks[0] if picks else None)
+    table = by_name.values(column)
+    others = [
+        repr(text)
+        for at in range(len(sheet.columns))
+        if at not in (column, by_name.names) and (text := by_name.heading(at))
+    ]
+    table.notes = [f"{source.path.name}: {note}" for note in sheet.notes]
+    if others and not picks and fold(by_name.heading(column)) != key:
+        table.notes.append(
+            f"{source.path.name}: the {key} is the column {by_name.heading(column)!r}; left out {listing(others, 40)}"
+        )
+    return table
 
 
 def _in_order(sheet: Sheet, grid: tuple[int, int] | None) -> list[Any]:
@@ -48,13 +62,13 @@ def _in_order(sheet: Sheet, grid: tuple[int, int] | None) -> list[Any]:
     rows = list(range(len(sheet.rows)))
     numbered = False
     while len(rows) > (height or 1) and _is_above_numbers(top := sheet.rows[rows[0]], width):
-        numbered = _counts_up(top[1:])
+        numbered = counts_up(top[1:])
         rows.pop(0)
     while len(rows) > (height or 1) and sheet.is_remark(rows[-1], ()):
         rows.pop()
     # Row numbers look like values, so they count as labels only under numbered columns.
     margin = [sheet.cell(row, 0) for row in rows]
-    labelled = sheet.extent(rows[0]) > width and ((numbered and _counts_up(margin)) or not any(map(is_number, margin)))
+    labelled = sheet.extent(rows[0]) > width and ((numbered and counts_up(margin)) or not any(map(is_number, margin)))
     counts = [sheet.extent(row) - labelled for row in rows]
     for row, count in zip(rows, counts, strict=True):
         # If all rows are alike, the message about the whole shape says more.
@@ -70,11 +84,7 @@ def _in_order(sheet: Sheet, grid: tuple[int, int] | None) -> list[Any]:
 
 def _is_above_numbers(cells: list[str], width: int) -> bool:
     """Whether a row is a title, or the labels of `width` columns."""
-    return not is_number(cells[0]) and (sum(map(is_number, cells)) < width or _counts_up(cells[1:]))
-
-
-def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
+    return not is_number(cells[0]) and (sum(map(is_number, cells)) < width or counts_up(cells[1:]))
 
 
 class _ByName:
@@ -138,7 +148,7 @@ class _ByName:
         for column in range(len(self.sheet.columns)):
             heading = self.heading(column) if self.header is not None else f"column {self.sheet.columns[column]}"
             cells = [cell for row in self.rows if (cell := self.sheet.cell(row, column))]
-            numeric = cells and (2 * sum(map(is_number, cells)) >= len(cells) or len(self.sheet.columns) == 2)
+            numeric = cells and (2 * sum(map(stands_for_number, cells)) >= len(cells) or len(self.sheet.columns) == 2)
             if every and not numeric and self.header is not None and fold(heading) not in (*NODES, *REMARKS):
                 numeric = any(map(is_number, cells)) or all(cell.casefold() in NOTHING for cell in cells)
             if (
@@ -161,13 +171,19 @@ class _ByName:
         for wanted in [fold(pick)] if pick else DEMANDS if key == "demand" else [key]:
             exact = [at for at, text in headings.items() if fold(text) == wanted]
             found = exact or [at for at, text in headings.items() if re.fullmatch(rf"{wanted}(s|_.*)", fold(text))]
+            if key == "demand" and not (pick or exact):
+                found = [at for at in found if hint(headings[at]) == "demand"]  # not `users growth`
             if len(found) == 1:
                 return found[0]
             if found:
                 break
+        if pick and (spelt := [at for at, text in headings.items() if text == pick]):
+            return spelt[0]
         if pick:
             raise InputError(f"there is no single column {pick!r}{suggest(pick, headings.values())}")
         numeric = self.numeric_columns()
+        if key == "demand" and len(numeric) > 1:
+            numeric = {text: at for text, at in numeric.items() if meaning(text) == "demand"} or numeric
         if len(numeric) > 1:
             fix = f"head one {key!r}" + (f", or add #{next(iter(numeric))} to the file name" if headings else "")
             raise InputError(f"several columns could be the {key} ({listing(list(numeric))}); {fix}")
@@ -183,7 +199,7 @@ class _ByName:
                 raise InputError(f"{name!r} is listed twice, here and on {table.places[name]}", self.sheet.place(row))
             table.places[name] = self.sheet.place(row)
             if not self.sheet.cell(row, column):
-                # A workbook's failed formula reads as blank too, so a blank cannot be taken for nothing.
+                # In older kinds of workbook a failed formula reads as blank, so a blank cannot be taken for nothing.
                 cause = f"{name!r} has no number; write one, or remove the row"
                 if self.heading(column) and not any(self.sheet.cell(other, column) for other in self.rows):
                     cause = f"the column {self.heading(column)!r} has no numbers; fill it in, or remove it"

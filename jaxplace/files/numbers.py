@@ -8,11 +8,13 @@ from contextlib import suppress
 import numpy as np
 
 from jaxplace.errors import InputError
-from jaxplace.files.table import Exact, Sheet
+from jaxplace.files.table import FAULT, Exact, Sheet
+from jaxplace.network.lengths import UNITS
 
 NOTHING = frozenset(("-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "inf", "infinity", "∞"))
+_LOST = frozenset(("*", "timeout", "timed out", "time out", "lost", "unreachable", "failed", "no route"))
 _CURRENCY = r"[$€£¥₹]|USD|EUR|GBP"
-_UNIT = re.compile(rf"(?:({_CURRENCY}) ?)?(.*?)(?: ?({_CURRENCY}|ms|km))?", re.DOTALL)
+_UNIT = re.compile(rf"(?:({_CURRENCY}) ?)?(.*?)(?: ?({_CURRENCY}|ms|km|%|[µμu]s|s|mi|miles|min))?", re.DOTALL)
 _AS_ASCII = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
 _SPACING = " \u202f\u2009'’"
 _FORMS = {
@@ -23,12 +25,69 @@ _FORMS = {
     )
     for decimal, group in (".,", ",.")
 }
+_SIMPLE = re.compile(r"[0-9]{1,20}(\.[0-9]{0,30})?")
+_PART = r"\d{1,3}(?:[.,]\d+)?"
+_ANGLE = re.compile(
+    rf"(?P<before>[NSEW])? ?(?P<sign>[-−])?(?P<whole>{_PART}) ?[°º˚d]?"
+    rf"(?:(?:(?<=[°º˚d ]) ?|:)(?P<minutes>{_PART}) ?['′’]?"
+    rf"(?:(?:(?<=['′’ ]) ?|:)(?P<seconds>{_PART}) ?(?:[\"″”]|'')?)?)? ?(?P<after>[NSEW])?",
+    re.IGNORECASE,
+)
 _NOT_PLAIN = re.compile(r"[^0-9.eE+ -]")
 _DECIMAL_POINT = re.compile(r"\.(?!\d{3}\b)")
 
 
 def is_number(cell: str) -> bool:
-    return isinstance(cell, Exact) or bool(_readings(cell))
+    return isinstance(cell, Exact) or bool(_SIMPLE.fullmatch(cell) or _readings(cell))
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell says that there is no measurement."""
+    return cell.casefold() in NOTHING or cell.casefold() in _LOST
+
+
+def stands_for_number(cell: str) -> bool:
+    """Whether a cell is a number, or a formula that failed to give one."""
+    return is_number(cell) or bool(FAULT.fullmatch(cell))
+
+
+def is_angle(cell: str) -> bool:
+    return bool(_ANGLE.fullmatch(cell))
+
+
+def counts_up(cells: list[str], *, anywhere: bool = False) -> bool:
+    """Whether cells count from 0 or 1, or with `anywhere` from any whole number."""
+    if not cells or not re.fullmatch(r"[0-9]{1,15}" if anywhere and len(cells) > 2 else "[01]", cells[0]):
+        return False
+    return all(cell == str(count) for count, cell in enumerate(cells, int(cells[0])))
+
+
+def unit_of_cells(cells: list[str]) -> str | None:
+    units = (_split(cell)[1] for cell in cells if not _SIMPLE.fullmatch(cell))
+    return next((UNITS.get(unit.casefold().replace("us", "usec")) for unit in units if unit), None)
+
+
+def angles(sheet: Sheet, rows: Sequence[int], column: int, axis: str) -> np.ndarray:
+    """Degrees, which may have minutes, seconds and a hemisphere. South and west are negative."""
+    spelt = {
+        row: match
+        for row in rows
+        if not is_number(cell := sheet.cell(row, column)) and (match := _ANGLE.fullmatch(cell))
+    }
+    values = np.empty(len(rows))
+    plain = [row not in spelt for row in rows]
+    values[plain] = numbers(sheet, [row for row in rows if row not in spelt], [column], gaps=True, grouped=False)[:, 0]
+    for at, row in enumerate(rows):
+        if match := spelt.get(row):
+            letter = ((match["before"] or "") + (match["after"] or "")).upper()
+            whole, minutes, seconds = (
+                float((match[part] or "0").replace(",", ".")) for part in ("whole", "minutes", "seconds")
+            )
+            fits = letter in ("", *("NS" if axis == "latitude" else "EW")) and not (letter and match["sign"])
+            if not fits or minutes >= 60 or seconds > 60:
+                raise InputError(f"{match[0]!r:.60} is not a {axis}", sheet.place(row, column))
+            values[at] = (whole + minutes / 60 + seconds / 3600) * (-1 if match["sign"] or letter in ("S", "W") else 1)
+    return values
 
 
 def numbers(
@@ -45,15 +104,19 @@ def numbers(
                 len(rows), len(columns)
             )
 
-    def place(cell: str) -> str:
+    def position(cell: str) -> tuple[int, int]:
         at = next(at for at, cells in enumerate(block) if cell in cells)
-        return sheet.place(rows[at], columns[block[at].index(cell)])
+        return rows[at], columns[block[at].index(cell)]
+
+    def place(cell: str) -> str:
+        return sheet.place(*position(cell))
 
     readings = {}
     for cell in dict.fromkeys(cell for cells in block for cell in cells if not isinstance(cell, Exact)):
-        if cell and not (gaps and cell.casefold() in NOTHING):
+        if cell and not (gaps and is_gap(cell)):
             readings[cell] = _readings(cell)
             if not readings[cell]:
+                sheet.refuse_fault(*position(cell))
                 raise InputError(f"{cell!r:.60} is not a number", place(cell))
     units = {_split(cell)[1]: cell for cell in readings if _split(cell)[1]}
     marks = {next(iter(found)): cell for cell, found in reversed(readings.items()) if len(found) == 1}

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from jaxplace.errors import InputError, listing, located, suggest
 from jaxplace.files.data_files import advice_as_flags, as_flags, model_in, problem_document, source_of
 from jaxplace.files.json import plain
 from jaxplace.files.named_files import NamedFiles, words_in
+from jaxplace.files.network_keys import NetworkKeys
 from jaxplace.files.networks import network_from
 from jaxplace.files.overrides import apply_overrides, split_key
 from jaxplace.files.sources import Source, remembered
@@ -38,11 +39,28 @@ class _Nodes(Table):
     rules: Any = None
 
 
+class Inputs(NamedTuple):
+    """All that was read for a problem, before its model has seen it."""
+
+    document: Mapping[str, Any]
+    network: Network
+    arguments: dict[str, Any]  # for the constructor
+    files: list[Path]
+    origin: dict[str, Any] | None = None  # the file and overrides that read the same from any folder
+
+
 def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Problem:
     """Reads a problem file. `overrides` change keys by their dotted names, as in `{"queue.delay": 0.2}`.
 
     A data file, such as a table of latencies, may stand in its place. The overrides then say all the rest.
     """
+    inputs = read_inputs(path, overrides, complete=True)
+    with located(os.fspath(path)):
+        return _build(inputs)
+
+
+def read_inputs(path: str | Path, overrides: Mapping[str, Any] | None, *, complete: bool = False) -> Inputs:
+    """Unless it must be `complete`, a data file needs no model, and a model's settings are not read."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a problem file, not {type(path).__name__}")
     if not isinstance(overrides, Mapping | None):
@@ -51,22 +69,22 @@ def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Proble
     source = source_of(path)
     with located(os.fspath(path)):
         document = problem_document(source)
-        files = NamedFiles(source.path.parent, words_in(list(overrides.values())), typed_first=document is None)
-        if source.picks and document is not None:
+        is_data = document is None
+        files = NamedFiles(source.path.parent, words_in(list(overrides.values())), typed_first=is_data)
+        if source.picks and not is_data:
             raise InputError(f"#{source.picks[0]} picks nothing in a problem file")
         if source.picks:
             overrides = {"network.sheet": "#".join(source.picks), **overrides}
         if document is None:
-            document = {"model": model_in(overrides), "network": {"file": Source(source.path)}}
+            document = {"model": model_in(overrides, complete), "network": {"file": Source(source.path)}}
         elif overrides.get("model", document.get("model")) != document.get("model"):
             document = {key: value for key, value in document.items() if key != document.get("model")}
-        with advice_as_flags() if files.typed_first else nullcontext():
-            problem = _build(apply_overrides(document, overrides), files)
+        with advice_as_flags() if is_data and complete else nullcontext():
+            inputs = _read(apply_overrides(document, overrides), files, complete, needs_model=complete or not is_data)
     if _starts_demand(document, overrides):
-        warnings.warn(f"{path} gives no nodes.demand, so only the nodes that are overridden have any", stacklevel=2)
-    problem.origin_file = {"file": os.path.abspath(source.path), "overrides": files.pinned(plain(overrides))}
-    problem.input_files = list(dict.fromkeys([source.path, *problem.input_files]))
-    return problem
+        warnings.warn(f"{path} gives no nodes.demand, so only the nodes that are overridden have any", stacklevel=3)
+    origin = {"file": os.path.abspath(source.path), "overrides": files.pinned(plain(overrides))}
+    return inputs._replace(files=list(dict.fromkeys([source.path, *inputs.files])), origin=origin)
 
 
 def _starts_demand(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> bool:
@@ -77,17 +95,26 @@ def _starts_demand(document: Mapping[str, Any], overrides: Mapping[str, Any]) ->
 
 def from_document(document: Mapping[str, Any], folder: str | Path | None = None) -> Problem:
     """The problem that a file's content describes. Paths in it are relative to `folder`."""
-    return _build(document, NamedFiles(Path(folder or "")))
+    return _build(_read(document, NamedFiles(Path(folder or "")), complete=True, needs_model=True))
 
 
-def _build(document: Mapping[str, Any], files: NamedFiles) -> Problem:
-    kind = _model_of(document)
-    given, settings = document.get("nodes", {}), document.get(kind.model, {})
-    routed = find_model(kind.model).routed
+def _build(inputs: Inputs) -> Problem:
+    document = inputs.document
+    problem = find_model(document["model"]).problem(inputs.network, title=document.get("title"), **inputs.arguments)
+    problem.solver = copy.deepcopy(dict(document.get("solver", {})))
+    problem.input_files, problem.origin_file = inputs.files, inputs.origin
+    return problem
+
+
+def _read(document: Mapping[str, Any], files: NamedFiles, complete: bool, needs_model: bool) -> Inputs:
+    kind = _model_of(document, needs_model)
+    given, settings = document.get("nodes", {}), document.get(kind.model, {}) if kind else {}
+    routed = kind is not None and find_model(kind.model).routed
     network = network_from(document["network"], files.source, routed=routed, has_demand="demand" in given)
     read = partial(files.read_values, network=network)
     nodes = validate(_Nodes, given, "nodes", read)
-    validate(kind.Settings, settings, kind.model, read)
+    if kind and complete:
+        validate(kind.Settings, settings, kind.model, read)
     arguments = {
         "demand": nodes.demand,
         "cost": nodes.cost,
@@ -97,15 +124,11 @@ def _build(document: Mapping[str, Any], files: NamedFiles) -> Problem:
         "rules": files.rules(nodes.rules, network),
         **files.with_values(settings),
     }
-    unset = {key for key in ("demand", "cost", *kind.Settings.model_fields) if arguments.get(key) is None}
-    notes = [note for note in network.notes if bears_on(note, unset)]
+    keys = ("demand", "cost", *(kind.Settings.model_fields if kind else ["traffic"]))
+    notes = [note for note in network.notes if bears_on(note, {key for key in keys if arguments.get(key) is None})]
     notes += [note for table in files.values.values() for note in getattr(table, "notes", ())]
-    notes = [as_flags(note) for note in notes] if files.typed_first else notes
-    network = _for_problem(network, tuple(dict.fromkeys(notes)), arguments)
-    problem = kind(network, title=document.get("title"), **arguments)
-    problem.solver = copy.deepcopy(dict(document.get("solver", {})))
-    problem.input_files = files.paths
-    return problem
+    notes = [as_flags(note) for note in notes] if files.typed_first and complete else notes
+    return Inputs(document, _for_problem(network, tuple(dict.fromkeys(notes)), arguments), arguments, files.paths)
 
 
 def _for_problem(network: Network, notes: tuple[str, ...], arguments: Mapping[str, Any]) -> Network:
@@ -126,7 +149,7 @@ def _for_problem(network: Network, notes: tuple[str, ...], arguments: Mapping[st
     return remembered((network, notes, named), make, 0 if network.matrix is None else network.matrix.size)
 
 
-def _model_of(document: Mapping[str, Any]) -> type[Problem]:
+def _model_of(document: Mapping[str, Any], needed: bool) -> type[Problem] | None:
     """Checks the top level, and finds the class of its model."""
     check_format(document.get("format", FORMAT), FORMAT)
     model = document.get("model")
@@ -137,7 +160,7 @@ def _model_of(document: Mapping[str, Any]) -> type[Problem]:
             raise InputError(f"should be a table, [{key}], not {value!r:.60}", key)
         if key not in (*tables, "model", "format", "title"):
             raise InputError(_why_unknown(key, kind, tables), key)
-    if kind is None:
+    if kind is None and needed:
         raise InputError(f"this key is required, above the first table: one of {listing(MODELS)}", "model")
     if "network" not in document:
         raise InputError("this table is required, with one of grid, file or topohub", "network")
@@ -147,9 +170,7 @@ def _model_of(document: Mapping[str, Any]) -> type[Problem]:
 def _why_unknown(key: str, kind: type[Problem] | None, tables: list[str]) -> str:
     if kind and key in MODELS:
         return f"this table is for the {key} model, but the model is {kind.model}"
-    homes = dict.fromkeys(_Nodes.model_fields, "nodes") | dict.fromkeys(
-        ("grid", "file", "topohub", "distance"), "network"
-    )
+    homes = dict.fromkeys(_Nodes.model_fields, "nodes") | dict.fromkeys(NetworkKeys.model_fields, "network")
     if kind:
         homes |= dict.fromkeys(kind.Settings.model_fields, kind.model)
     if key in homes:

@@ -4,22 +4,25 @@ import csv
 import io
 import re
 import unicodedata
-import zipfile
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import median_high
 from typing import Any
 
-from jaxplace.errors import InputError, listing, refuse_past, suggest
+from jaxplace.errors import InputError, refuse_past
+from jaxplace.files.drawn_tables import drawn_rows
 from jaxplace.files.headings import SUMMARIES
 from jaxplace.files.spreadsheet import unprotected
-from jaxplace.files.text import MAX_BYTES, decode
+from jaxplace.files.text import decode
+from jaxplace.files.workbook import CELL_BYTES, UNSAVED, is_workbook, workbook_rows
+from jaxplace.network.lengths import UNITS
 from jaxplace.network.names import fold
 
 MAX_TABLE_CELLS = 25_000_000
 MAX_TITLE_ROWS = 30
-_CELL_BYTES = 100
-_UNITS = re.compile(r"|\(\D*\)|\[\D*\]|ms|km|°|deg")
+FAULT = re.compile(r"#(?!N/A$)[A-ZÄÖÜ¡¿][A-ZÄÖÜ/_0]+[!?]|Err:\d{3}")
+_UNITS = re.compile("|".join((r"|\(\D*\)|\[\D*\]|°|deg|degrees|%|[a-z]+/s|rps|us", *UNITS)), re.IGNORECASE)
+_OVER_UNITS = ("unit", "units", "name", "text", "string")
 
 
 class Exact(str):
@@ -33,7 +36,7 @@ class Sheet:
     rows: list[list[str]]
     lines: list[int]  # [row], its number in the file
     columns: list[int]  # [column], its number in the file
-    separator: str | None  # None for a workbook
+    separator: str | None  # None for a workbook, and "" for JSON
     notes: list[str] = field(default_factory=list)
 
     def cell(self, row: int, column: int) -> str:
@@ -48,7 +51,10 @@ class Sheet:
 
     def place(self, row: int, column: int | None = None) -> str:
         line = f"{'line' if self.separator else 'row'} {self.lines[row]}"
-        return line if column is None or column >= len(self.columns) else f"{line}, column {self.columns[column]}"
+        if column is None or column >= len(self.columns):
+            return line
+        address = f" ({_letters(self.columns[column])}{self.lines[row]})" if self.separator is None else ""
+        return f"{line}, column {self.columns[column]}{address}"
 
     def headings(self, row: int) -> list[str]:
         return [fold(cell) for cell in self.rows[row]]
@@ -70,10 +76,37 @@ class Sheet:
         """Whether the rows below are labelled with a row's cells, as those of a matrix are."""
         return self.rows[row][:2] == [cells[0] for cells in self.rows[row + 1 : row + 3]]
 
-    def body(self, header: int, known: Collection[str] = ()) -> list[int]:
-        """The rows below a header, less its repeats, its units, and a total or footnote that is not a `known` name."""
+    def is_units(self, row: int) -> bool:
+        first, *rest = self.rows[row]
+        said = [cell for cell in rest if cell]
+        return (
+            bool(said)
+            and all(map(_UNITS.fullmatch, said))
+            and (bool(_UNITS.fullmatch(first)) or fold(first) in _OVER_UNITS)
+        )
+
+    def refuse_fault(self, row: int, column: int) -> None:
+        """Refuses a cell that a spreadsheet failed to work out."""
+        if (cell := self.cell(row, column)) == UNSAVED:
+            cause = "this formula has no saved value; open the workbook in a spreadsheet and save it again"
+            raise InputError(cause, self.place(row, column))
+        if FAULT.fullmatch(cell):
+            raise InputError(
+                f"this cell holds the error {cell}, which is not a number or a name", self.place(row, column)
+            )
+
+    def body(self, header: int | None, known: Container[str] = (), first: int = 0) -> list[int]:
+        """The rows below a header, less its repeats, its units, and a total or footnote that is not a `known` name.
+
+        With no header, they start at `first`.
+        """
+        if header is None:
+            rows = list(range(first, len(self.rows)))
+            while len(rows) > 1 and self.is_remark(rows[-1], known):
+                rows.pop()
+            return rows
         rows = [row for row in range(header + 1, len(self.rows)) if self.rows[row] != self.rows[header]]
-        if rows and not self.rows[rows[0]][0] and all(map(_UNITS.fullmatch, self.rows[rows[0]])):
+        if rows and self.is_units(rows[0]):
             rows.pop(0)
         while rows and self.is_remark(rows[-1], known):
             rows.pop()
@@ -87,30 +120,32 @@ class Sheet:
                 raise InputError(f"has {self.extent(row)} cells, but the header has {width}{hint}", self.place(row))
         return rows
 
-    def is_remark(self, row: int, known: Collection[str]) -> bool:
+    def is_remark(self, row: int, known: Container[str]) -> bool:
         """Whether a row is a total, or a sentence on its own."""
         text = self.rows[row][0]
         sentence = self.filled(row) == 1 and (len(text.split()) > 2 or ":" in text)
-        return text not in known and (sentence or fold(text) in SUMMARIES)
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+        return (sentence or fold(text) in SUMMARIES) and text not in known
 
 
 def read_sheet(data: bytes, pick: str | None = None, prefer: Sequence[str] = (), expected: Iterable[str] = ()) -> Sheet:
     """Of several sheets, `pick` or else one named in `prefer`. `expected` names help to settle a code page."""
-    return _from_workbook(data, pick, prefer) if is_workbook(data) else from_text(*decode(data, expected))
+    if not is_workbook(data):
+        return from_text(*decode(data, expected))
+    rows = workbook_rows(data, pick, prefer, MAX_TABLE_CELLS)
+    return sheet_of([(line, list(map(text_of, row))) for line, row in enumerate(rows, 1)], None, [])
 
 
 def from_text(text: str, notes: list[str]) -> Sheet:
+    if (drawn := drawn_rows(text)) is not None:
+        refuse_past(MAX_TABLE_CELLS, text.count("|"), "cells", CELL_BYTES)
+        return sheet_of([(line, list(map(_trimmed, cells))) for line, cells in drawn], "|", notes)
     declared = re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() - 1 :]
     separator = declared[1] if declared else _separator(text)
     if separator == " ":
         text = re.sub(r"(?m)^ +", "", text.replace("\t", " "))
-    refuse_past(MAX_TABLE_CELLS, text.count(separator) + text.count("\n"), "cells", _CELL_BYTES)
+    refuse_past(MAX_TABLE_CELLS, text.count(separator) + text.count("\n"), "cells", CELL_BYTES)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     lines, rows, start = text.split("\n"), [], 1
     try:
@@ -161,6 +196,10 @@ def _trimmed(cell: str) -> str:
 
 def _is_comment(line: str, separator: str) -> bool:
     """`# text` is a comment, but `#` may head a column of row numbers, and `#1` may be a name."""
+    if separator == " " and line.startswith("%"):
+        return True
+    if FAULT.match(line):
+        return False
     return line.startswith("#") and (line[1:2] in " #" or separator not in line.rstrip(separator) or separator == " ")
 
 
@@ -174,50 +213,22 @@ def _separator(text: str) -> str:
     lower = lines[len(lines) // 2 :]
     for mark in sorted(counts, key=lambda mark: -counts[mark]):
         if counts[mark] and 2 * sum(mark in line for line in lower) >= len(lower):
-            return mark
+            return " " if mark == "," and _is_spaced(lines) else mark
     if any("," in line for line in lower) or 2 * sum(" " in line for line in lower) < len(lower):
         return ","
     return " "
 
 
-def _from_workbook(data: bytes, pick: str | None, prefer: Sequence[str]) -> Sheet:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
-    try:
-        if data.startswith(b"PK"):
-            _check_archive(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if pick is not None:
-            names = [name for name in book.sheet_names if name.casefold() == pick.casefold()]
-            if not names:
-                raise InputError(f"there is no sheet {pick!r}{suggest(pick, book.sheet_names)}")
-        else:
-            names = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
-            names = [name for name in names if fold(name) in prefer] or names
-        pages = {name: book.get_sheet_by_name(name) for name in names}
-        names = [name for name in names if pages[name].width > 1] or [name for name in names if pages[name].width]
-        if not names:
-            raise InputError("the workbook is empty")
-        if len(names) > 1:
-            raise InputError(
-                f"several sheets hold tables ({listing(names)}); add #{names[0]} to the file name to pick one"
-            )
-        rows = pages[names[0]].to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile, OSError, EOFError, NotImplementedError) as error:
-        raise InputError(f"this is not a workbook that can be read ({error!s:.80})") from None
-    return sheet_of([(line, list(map(text_of, row))) for line, row in enumerate(rows, 1)], None, [])
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether lines are names and then a number between spaces, though the names hold commas."""
+    rows = [line.split() for line in lines]
+    if len({len(row) for row in rows}) != 1 or len(rows[0]) < 3 or any(", " in line for line in lines):
+        return False
+    body = rows[1:] if "," not in lines[0] and len(rows) > 1 else rows
+    return all(re.fullmatch(r"[\d.]+", row[-1]) and "," in row[0] and "," in row[1] for row in body) or (
+        len({line.count(",") for line in lines}) > 1 and all(re.fullmatch(r"[\d.]+", row[-1]) for row in body)
+    )
 
 
-def _check_archive(data: bytes) -> None:
-    """A small file can unpack to gigabytes, or have one far cell that makes the sheet huge."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        refuse_past(4 * MAX_BYTES, sum(each.file_size for each in archive.infolist()), "unpacked bytes", 4)
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                content = archive.read(name)
-                letters = set(re.findall(rb'<c r="([A-Z]{1,3})\d+"[^>]*(?<!/)>', content))
-                width = max(
-                    (sum(26**at * (code - 64) for at, code in enumerate(each[::-1])) for each in letters), default=0
-                )
-                last = re.match(rb'<c r="[A-Z]+(\d+)', content[content.rfind(b'<c r="', 0, content.rfind(b"</c>")) :])
-                refuse_past(MAX_TABLE_CELLS, width * int(last[1] if last else 0), "cells", _CELL_BYTES)
+def _letters(column: int) -> str:
+    return _letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""

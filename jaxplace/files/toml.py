@@ -52,8 +52,10 @@ def toml_text(document: Mapping[str, Any]) -> str:
     for name, table in tables.items():
         # Lists of tables that hold tables are too wide for one line each.
         long = {key: value for key, value in table.items() if _holds_nested_tables(value)}
-        blocks.append(_block(f"[{_key(name)}]\n", {key: value for key, value in table.items() if key not in long}))
-        blocks += [_block(f"[[{_key(name)}.{_key(key)}]]\n", item) for key, items in long.items() for item in items]
+        blocks.append(_block(f"[{toml_key(name)}]\n", {key: value for key, value in table.items() if key not in long}))
+        blocks += [
+            _block(f"[[{toml_key(name)}.{toml_key(key)}]]\n", item) for key, items in long.items() for item in items
+        ]
     return "\n".join(block for block in blocks if block)
 
 
@@ -71,24 +73,24 @@ def _block(heading: str, table: Mapping[str, Any]) -> str:
         if value is None:
             continue
         value = value.tolist() if hasattr(value, "tolist") else value
-        line = f"{_key(key)} = {_value(value)}\n"
+        line = f"{toml_key(key)} = {toml_value(value)}\n"
         if len(line) > _WIDTH and isinstance(value, list | tuple) and isinstance(value[0], list | tuple | Mapping):
-            line = f"{_key(key)} = [\n" + "".join(f"  {_value(item)},\n" for item in value) + "]\n"
+            line = f"{toml_key(key)} = [\n" + "".join(f"  {toml_value(item)},\n" for item in value) + "]\n"
         lines.append(line)
     return heading + "".join(lines)
 
 
-def _key(key: Any) -> str:
-    return str(key) if re.fullmatch(r"[A-Za-z0-9_-]+", str(key)) else _value(str(key))
+def toml_key(key: Any) -> str:
+    return str(key) if re.fullmatch(r"[A-Za-z0-9_-]+", str(key)) else toml_value(str(key))
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        pairs = ", ".join(f"{_key(key)} = {_value(inner)}" for key, inner in value.items() if inner is not None)
+        pairs = ", ".join(f"{toml_key(key)} = {toml_value(inner)}" for key, inner in value.items() if inner is not None)
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, float):
         return repr(value)
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

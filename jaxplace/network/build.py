@@ -145,7 +145,8 @@ def _coordinates(records: list[dict[str, Any]], names: Sequence[str]) -> tuple[n
                 )
         else:
             try:
-                x, y = record.get("pos", (record.get("x"), record.get("y")))
+                position = record.get("pos", (record.get("x"), record.get("y")))
+                x, y = position.strip("()[]!").replace(",", " ").split() if isinstance(position, str) else position
                 points[node] = float(x), float(y)
             except (TypeError, ValueError):
                 continue

@@ -1,6 +1,7 @@
 """What is known of a network, as plain data. Readers make one; `Network` settles it and adds the methods."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ class Links:
     target: np.ndarray  # int [link]
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # lower-case name -> float [link], NaN where blank
     modules: tuple[tuple[tuple[float, float], ...], ...] | None = None  # per link, its (capacity, cost) choices
+
+
+class Reading(NamedTuple):
+    """How a file was read, for `jaxplace inspect`."""
+
+    layout: str
+    columns: tuple[tuple[int, str, str], ...] = ()  # each one's position from 1, heading and role
+    rows: tuple[tuple[str, ...], ...] = ()  # the first few, as saved
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,5 +48,9 @@ class NetworkData:
     site_count: int | None = None  # how many sites to open, if the source says
     notes: tuple[str, ...] = ()  # how quirks of the source were treated, for the user to see
     stated_unit: str | None = None  # of distances, where a key or the cells give one
+    reading: Reading | None = None
+    metric: str | None = None  # one of TSPLIB's, where coordinates give neither straight lines nor great circles
+    site_points: np.ndarray | None = None  # float [site, 2], where a site is not just where the client of its name is
+    from_kilometres: bool = False  # whether the matrix holds kilometres that were turned into light times
     waypoints: tuple[int, ...] = ()  # nodes that only carry traffic, unless a problem names them
     only_for_maps: bool = False  # whether the coordinates came from another table, and so measure nothing

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxplace.errors import located, refuse_past
 from jaxplace.network.data import MAX_PAIRS, NetworkData
-from jaxplace.network.geometry import KM_PER_MS, arc_km, rounded, unit_vectors, without_noise
+from jaxplace.network.geometry import KM_PER_MS, arc_km, rounded, tsplib_km, unit_vectors, without_noise
 from jaxplace.network.paths import Paths
 
 _BLOCK = 1 << 17  # entries; a block and its temporaries stay in the cache
@@ -62,7 +62,7 @@ def _in_blocks(
     elif network.grid:
         measure = _on_grid(network.grid[1], ends)
     elif network.links is None:
-        measure = _between_points(network, ends)
+        starts, measure = rows, _between_points(network, columns, by_site)
     else:
         measure, step = Paths(network, backwards=by_site).searcher(len(starts), ends)
     for first in range(0, len(starts), step):
@@ -86,17 +86,28 @@ def _on_grid(width: int, ends: np.ndarray) -> Rows:
     return measure
 
 
-def _between_points(network: NetworkData, ends: np.ndarray) -> Rows:
+def _between_points(network: NetworkData, columns: np.ndarray, by_site: bool) -> Rows:
+    """Takes positions among the clients, or among the sites if `by_site`."""
     from scipy.spatial.distance import cdist
 
     assert network.coordinates is not None
-    points = unit_vectors(network.coordinates) if network.geographic else network.coordinates
-    targets = points[ends]
+    sites = network.coordinates[network.sites] if network.site_points is None else network.site_points
+    sides = [(network.clients, network.coordinates[network.clients]), (network.sites, sites)]
+    (start_nodes, starts), (end_nodes, ends) = sides[::-1] if by_site else sides
+    end_nodes, ends, metric = end_nodes[columns], ends[columns], network.metric
+    if network.geographic and metric is None:
+        starts, ends = unit_vectors(starts), unit_vectors(ends)
 
     def measure(block: np.ndarray) -> np.ndarray:
-        straight = cdist(points[block], targets)
-        if network.geographic:
-            return rounded(arc_km(straight) / (KM_PER_MS if network.distance == "ms" else 1), network.rounding)
-        return without_noise(straight) if network.rounding in (None, "none") else rounded(straight, network.rounding)
+        if not network.geographic:
+            found = cdist(starts[block], ends, "sqeuclidean" if metric == "att" else metric or "euclidean")
+            found = without_noise(np.sqrt(found / 10) if metric == "att" else found)
+        elif metric is None:
+            found = arc_km(cdist(starts[block], ends))
+        else:
+            found = tsplib_km(starts[block], ends)
+            found = np.floor(found + 1) if metric == "geo, whole" else np.round(found, 6)
+            found[start_nodes[block, None] == end_nodes] = 0
+        return rounded(found / KM_PER_MS if network.distance == "ms" else found, network.rounding)
 
     return measure

@@ -26,6 +26,14 @@ def arc_km(chord: np.ndarray) -> np.ndarray:
     return np.round(np.arcsin(np.minimum(chord / 2, 1)) * (2 * EARTH_RADIUS_KM), 6)
 
 
+def tsplib_km(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Float [start, end] from longitudes and latitudes, on TSPLIB's globe: its value of pi, and its radius."""
+    (longitude, latitude), (other_longitude, other_latitude) = (each.T * 3.141592 / 180 for each in (starts, ends))
+    across, apart = np.cos(longitude[:, None] - other_longitude), np.cos(latitude[:, None] - other_latitude)
+    cosine = ((1 + across) * apart - (1 - across) * np.cos(latitude[:, None] + other_latitude)) / 2
+    return 6378.388 * np.arccos(np.clip(cosine, -1, 1))
+
+
 def rounded(values: np.ndarray, rounding: str | None) -> np.ndarray:
     if rounding in (None, "none"):
         return values

@@ -6,9 +6,10 @@ import numpy as np
 
 from jaxplace.errors import InputError, listing
 from jaxplace.network.data import Links, NetworkData
-from jaxplace.network.geometry import in_degrees
+from jaxplace.network.geometry import KM_PER_MS, in_degrees
 from jaxplace.network.lengths import adjacency, lengths, own_distance, uses_coordinates
 from jaxplace.network.names import counted, fold
+from jaxplace.network.units import unit
 
 
 def settled(
@@ -18,9 +19,11 @@ def settled(
     if distance is not None and not (isinstance(distance, str) and fold(distance)):
         raise InputError(f"should be hops, km, ms or a link column, not {distance!r:.60}", "network.distance")
     distance = fold(distance) if distance else None
-    network = replace(network, distance=distance or network.distance, rounding=rounding or network.rounding)
+    network = replace(network, rounding=rounding or network.rounding)
     if network.links is None:
         return _without_links(network, distance, routed)
+    distance = distance or network.distance
+    network = replace(network, distance=distance)
     network = _without_loops(network, network.links)
     notes = [*network.notes, *_spelling_notes(network), *_parallel_notes(network), *_component_notes(network)]
     if distance is not None:
@@ -72,7 +75,17 @@ def _without_links(network: NetworkData, chosen: str | None, routed: bool) -> Ne
         allowed, why = (), "points in a plane have their straight-line distance"
     if chosen is not None and chosen not in allowed:
         raise InputError(f"cannot be {chosen!r}: {why}", "network.distance")
-    return network
+    return network if network.matrix is None or chosen is None else _measured_in(network, network.matrix, chosen)
+
+
+def _measured_in(network: NetworkData, matrix: np.ndarray, chosen: str) -> NetworkData:
+    """Kilometres give milliseconds, as they do elsewhere. No other unit is taken for the chosen one."""
+    own = unit(network)
+    if (own, chosen) == ("km", "ms"):
+        return replace(network, matrix=matrix / KM_PER_MS, distance="ms", stated_unit="ms", from_kilometres=True)
+    if own not in (None, chosen):
+        raise InputError(f"cannot be {chosen!r}: the table is in {own}, and is used as measured", "network.distance")
+    return replace(network, distance=network.distance or chosen, stated_unit=chosen)
 
 
 def only_links(links: Links, kept: np.ndarray) -> Links:

@@ -23,5 +23,5 @@ def unit(network: NetworkData) -> str | None:
 
 def light_times(network: NetworkData) -> bool:
     if network.distance != "ms" or network.matrix is not None:
-        return False
+        return network.from_kilometres
     return network.links is None or not find_column("ms", network.links.columns)

@@ -154,7 +154,6 @@ def test_places_keep_repeats_apart_and_give_demand_and_cost(network_of):
         ("source;target;km\na;b;1.5\nb;c;2,5\n", "different decimal marks"),
         ("source,target,cost\na,b,$1\nb,c,€2\n", "different units"),
         ("here,there\na,b\nb,c\n", "whether 'here, there' is a header or a link"),
-        ("client,site,ms\na,b,1\na,b,2\n", "line 3: a to b has another value on line 2"),
         (",a,b,c\na,0,1,2\nb,1,0\nc,2,3,0\n", "line 3: has 3 cells"),
         (",a,b\na,0,-1\nb,1,0\n", "line 2, column 3: the distance -1 is negative"),
         ("node,demand\na,1\nb,2\n", "values by name, not a network"),

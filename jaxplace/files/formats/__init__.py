@@ -1,1 +1,1 @@
-"""One reader for each format of network file."""
+"""Readers of the formats that are more than a table."""

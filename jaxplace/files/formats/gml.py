@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from jaxplace.errors import InputError
-from jaxplace.files.formats.options import Options
+from jaxplace.files.options import Options
 from jaxplace.network.build import from_records
 from jaxplace.network.data import NetworkData
 
@@ -24,19 +24,33 @@ def read(text: str, options: Options) -> NetworkData:
 
 
 def _records(graph: Pairs, kind: str, needed: tuple[str, ...]) -> list[dict[str, Any]]:
-    records = [dict(value) if isinstance(value, list) else {} for key, value in graph if key == kind]
+    records = [_record(value) if isinstance(value, list) else {} for key, value in graph if key == kind]
     for number, record in enumerate(records, 1):
         for key in needed:
+            if isinstance(record.get(key), tuple):
+                raise InputError(f"has more than one {key}", f"{kind} {number}")
             if not isinstance(record.get(key), str):
                 raise InputError(f"has no {key}", f"{kind} {number}")
     return records
+
+
+def _record(pairs: Pairs) -> dict[str, Any]:
+    """networkx writes a list as its key again and again, so a key that repeats gives a tuple."""
+    values: dict[str, list[Any]] = {}
+    for key, value in pairs:
+        if value != "_networkx_list_start":
+            values.setdefault(key, []).append(value)
+    return {
+        key: each[0] if each.count(each[0]) == len(each) and key != "pos" else tuple(each)
+        for key, each in values.items()
+    }
 
 
 def _drawn(node: dict[str, Any]) -> dict[str, Any]:
     """The node's plain attributes, with the position that a drawing gives it."""
     graphics = dict(node["graphics"]) if isinstance(node.get("graphics"), list) else {}
     merged = {key: graphics[key] for key in "xy" if key in graphics} | node
-    return {key: value for key, value in merged.items() if isinstance(value, str)}
+    return {key: value for key, value in merged.items() if not isinstance(value, list)}
 
 
 def _parse(text: str) -> Pairs:

@@ -3,8 +3,8 @@
 from xml.etree.ElementTree import Element
 
 from jaxplace.errors import InputError
-from jaxplace.files.formats.options import Options
 from jaxplace.files.formats.xml import parse_xml
+from jaxplace.files.options import Options
 from jaxplace.network.build import from_records
 from jaxplace.network.data import NetworkData
 
@@ -32,18 +32,33 @@ def read(text: str, options: Options) -> NetworkData:
         given = {names.get(data.get("key"), data.get("key", "")): data.text for data in element.findall("data")}
         return defaults[element.tag] | ({"label": drawn} if drawn else {}) | given
 
-    nodes = [(_needed(node, "id", at), record(node)) for at, node in enumerate(graphs[0].iter("node"), 1)]
     edges = list(graphs[0].iter("edge"))
     links = [
         (_needed(edge, "source", at), _needed(edge, "target", at), record(edge)) for at, edge in enumerate(edges, 1)
     ]
+    linked = {end for link in links for end in link[:2]}
+    nodes = [
+        (_needed(node, "id", at), record(node))
+        for at, node in enumerate(graphs[0].iter("node"), 1)
+        if node.find("graph") is None or node.get("id") in linked  # else it only groups other nodes
+    ]
     if options.directed is not None:
         return from_records(nodes, links, options.directed)
-    usual = "true" if graphs[0].get("edgedefault") == "directed" else "false"
-    one_way = [edge.get("directed", usual) in ("true", "1") for edge in edges]
+    usual = _directions(graphs[0])
+    one_way = [edge.get("directed", usual[edge]) in ("true", "1") for edge in edges]
     if any(one_way):
         links += [(end, start, data) for (start, end, data), single in zip(links, one_way, strict=True) if not single]
     return from_records(nodes, links, any(one_way))
+
+
+def _directions(outermost: Element) -> dict[Element, str]:
+    """For each element, whether the nearest graph around it that says so is directed."""
+    usual = {outermost: "false"}
+    for element in outermost.iter():
+        if element.tag == "graph" and "edgedefault" in element.attrib:
+            usual[element] = "true" if element.get("edgedefault") == "directed" else "false"
+        usual |= dict.fromkeys(element, usual[element])
+    return usual
 
 
 def _needed(element: Element, attribute: str, number: int) -> str:

@@ -1,12 +1,13 @@
-"""OR-Library's p-median (pmed) and warehouse location (cap) files."""
+"""OR-Library's p-median (pmed) and warehouse location (cap) files, and UflLib's."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from jaxplace.errors import InputError, refuse_past
-from jaxplace.files.formats.options import Options
 from jaxplace.files.formats.words import all_numbers, expect_count
+from jaxplace.files.options import Options
 from jaxplace.network.build import check_size
 from jaxplace.network.data import MAX_PAIRS, Links, NetworkData
 from jaxplace.network.names import counted
@@ -47,14 +48,33 @@ def read_cap(text: str, options: Options) -> NetworkData:
     sites, clients = _sizes(values, "sites", "clients")
     refuse_past(MAX_PAIRS, sites * clients, "client-site pairs", 8)
     expect_count(len(values) - 2, 2 * sites + clients * (sites + 1), f"{sites} sites and {clients} clients")
+    note = "capacities are ignored, and each demand is 1 because the file's costs already include it"
+    serving = values[2 + 2 * sites :].reshape(clients, sites + 1)[:, 1:]
+    return replace(_warehouses(values[3 : 2 + 2 * sites : 2], serving), notes=(note,))
+
+
+def read_ufllib(text: str, options: Options) -> NetworkData:
+    """`FILE: name`, `sites clients 0`, then each site's number, its cost, and its cost for every client."""
+    values = all_numbers(re.sub(r"(?i)\A(\s*)FILE:.*", r"\1", text).split("\n"))
+    sites, clients = _sizes(values, "sites", "clients")
+    refuse_past(MAX_PAIRS, sites * clients, "client-site pairs", 8)
+    expect_count(len(values) - 3, sites * (clients + 2), f"{sites} sites and {clients} clients")
+    rows = values[3:].reshape(sites, clients + 2)
+    for site in np.flatnonzero(rows[:, 0] != rows[0, 0] + np.arange(sites)):
+        raise InputError(f"should start with its number, not {rows[site, 0]:g}", f"site {site + 1}")
+    return _warehouses(rows[:, 1], rows[:, 2:].T)
+
+
+def _warehouses(opening: np.ndarray, serving: np.ndarray) -> NetworkData:
+    """From costs [site] and [client, site]."""
+    clients, sites = serving.shape
     return NetworkData(
         (*(str(site + 1) for site in range(sites)), *(f"c{client + 1}" for client in range(clients))),
         sites + np.arange(clients),
         np.arange(sites),
-        matrix=values[2 + 2 * sites :].reshape(clients, sites + 1)[:, 1:].copy(),
+        matrix=serving.copy(),
         demand=np.r_[np.zeros(sites), np.ones(clients)],
-        cost=np.r_[values[3 : 2 + 2 * sites : 2], np.zeros(clients)],
-        notes=("capacities are ignored, and each demand is 1 because the file's costs already include it",),
+        cost=np.r_[opening, np.zeros(clients)],
     )
 
 

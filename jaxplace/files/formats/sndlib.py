@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxplace.errors import InputError, suggest
-from jaxplace.files.formats.options import Options
 from jaxplace.files.formats.words import number
 from jaxplace.files.formats.xml import parse_xml
+from jaxplace.files.options import Options
 from jaxplace.network.build import from_records
 from jaxplace.network.data import NetworkData
 from jaxplace.network.geometry import in_degrees

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from jaxplace.errors import InputError, refuse_past, suggest
-from jaxplace.files.formats.options import Options
 from jaxplace.files.formats.words import all_numbers, expect_count
+from jaxplace.files.options import Options
 from jaxplace.network.build import check_size
 from jaxplace.network.data import MAX_PAIRS, NetworkData
 
@@ -15,7 +15,7 @@ from jaxplace.network.data import MAX_PAIRS, NetworkData
 _KINDS = {
     "EUC_2D": ("euclidean", "nearest"),
     "CEIL_2D": ("euclidean", "ceil"),
-    "ATT": ("euclidean", "ceil"),
+    "ATT": ("att", "ceil"),
     "EUC_3D": ("euclidean", "nearest"),
     "MAN_2D": ("cityblock", "nearest"),
     "MAN_3D": ("cityblock", "nearest"),
@@ -38,7 +38,7 @@ def read(text: str, options: Options) -> NetworkData:
     check_size(count, 0)
     if kind not in _KINDS:
         raise InputError(f"{kind!r:.40} is not supported{suggest(kind, _KINDS)}", "EDGE_WEIGHT_TYPE")
-    if kind not in ("EUC_2D", "CEIL_2D"):
+    if kind == "EXPLICIT" or kind.endswith("3D"):
         refuse_past(MAX_PAIRS, count * count, "client-site pairs", 8)
     everyone = np.arange(count)
     if kind == "EXPLICIT":
@@ -49,7 +49,7 @@ def read(text: str, options: Options) -> NetworkData:
         network = NetworkData(
             tuple(f"{name:.15g}" for name in rows[:, 0]), everyone, everyone, rounding=_KINDS[kind][1]
         )
-        network = _with_points(network, rows[:, 1:], kind)
+        network = _with_points(network, rows[:, 1:], kind, options)
     if "DEMAND_SECTION" in sections:
         demand = {f"{name:.15g}": value for name, value in _rows(sections, "DEMAND_SECTION", count, 2)}
         if demand.keys() != set(network.names):
@@ -81,27 +81,18 @@ def _rows(sections: dict[str, np.ndarray], name: str, count: int, width: int) ->
     return rows
 
 
-def _with_points(network: NetworkData, points: np.ndarray, kind: str) -> NetworkData:
-    from scipy.spatial.distance import cdist
+def _with_points(network: NetworkData, points: np.ndarray, kind: str, options: Options) -> NetworkData:
+    metric = _KINDS[kind][0]
+    if kind.endswith("3D"):
+        from scipy.spatial.distance import cdist
 
-    if kind in ("EUC_2D", "CEIL_2D"):
-        return replace(network, coordinates=points.copy())
-    if kind == "ATT":
-        return replace(network, coordinates=points.copy(), matrix=np.sqrt(cdist(points, points, "sqeuclidean") / 10))
+        return replace(network, coordinates=points[:, :2].copy(), matrix=cdist(points, points, metric))
     if kind != "GEO":
-        return replace(network, coordinates=points[:, :2].copy(), matrix=cdist(points, points, _KINDS[kind][0]))
-    # TSPLIB's own globe: degrees.minutes, its value of pi and its radius, and whole kilometres plus one.
-    degrees = np.trunc(points) + (points - np.trunc(points)) * 5 / 3
-    latitude, longitude = (degrees * 3.141592 / 180).T
-    matrix = np.empty((len(points), len(points)))
-    for node in range(len(points)):
-        across = np.cos(longitude[node] - longitude)
-        cosine = (
-            (1 + across) * np.cos(latitude[node] - latitude) - (1 - across) * np.cos(latitude[node] + latitude)
-        ) / 2
-        matrix[node] = np.floor(6378.388 * np.arccos(np.clip(cosine, -1, 1)) + 1)
-    np.fill_diagonal(matrix, 0)
-    return replace(network, coordinates=degrees[:, ::-1].copy(), geographic=True, matrix=matrix)
+        return replace(network, coordinates=points.copy(), metric=None if metric == "euclidean" else metric)
+    degrees = np.trunc(points) + (points - np.trunc(points)) * 5 / 3  # from degrees.minutes
+    # TSPLIB's whole kilometres plus one are a rounding, which gives way to another.
+    metric = "geo" if options.rounding or options.distance == "ms" else "geo, whole"
+    return replace(network, coordinates=degrees[:, ::-1].copy(), geographic=True, metric=metric)
 
 
 def _explicit(weights: np.ndarray, count: int, layout: str) -> np.ndarray:

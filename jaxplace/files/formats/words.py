@@ -26,7 +26,7 @@ def all_numbers(lines: Sequence[str], first_line: int = 1, *, signed: bool = Fal
     return np.array([number(word, place, signed=signed) for word, place in words])
 
 
-def expect_count(found: int, wanted: int, why: str) -> None:
+def expect_count(found: int, wanted: int, why: str, what: str = "numbers") -> None:
     if found != wanted:
         hint = "; is the file cut short?" if found < wanted else ""
-        raise InputError(f"expected {wanted:,} numbers for {why}, but found {found:,}{hint}")
+        raise InputError(f"expected {wanted:,} {what} for {why}, but found {found:,}{hint}")
