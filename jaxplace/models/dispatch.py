@@ -40,15 +40,19 @@ def solve(
 
 def execute(problem: Problem, solver: str | None, settings: dict[str, Any], run: Run) -> Result:
     """`solve` for callers that keep their own clock."""
-    if not isinstance(run.seed, numbers.Integral) or not 0 <= run.seed <= MAX_SEED:
-        raise InputError(f"should be a whole number from 0 to {MAX_SEED}, not {run.seed!r}", "seed")
-    if run.time_limit is not None and not 0 < run.time_limit < math.inf:
-        raise InputError(f"should be a positive number of seconds, not {run.time_limit!r}", "time limit")
+    check_run(run)
     if run.warm_start is not None:
         run.warm_start = _as_answer(problem, run.warm_start, "warm start")
     with located(problem.file), run.catching_interrupt():
         name, chosen = choose_solver(problem, solver, settings)
         return conclude(problem, name, chosen, run, find_solver(problem, name).solve(problem, chosen, run))
+
+
+def check_run(run: Run) -> None:
+    if not isinstance(run.seed, numbers.Integral) or not 0 <= run.seed <= MAX_SEED:
+        raise InputError(f"should be a whole number from 0 to {MAX_SEED}, not {run.seed!r}", "seed")
+    if run.time_limit is not None and not 0 < run.time_limit < math.inf:
+        raise InputError(f"should be a positive number of seconds, not {run.time_limit!r}", "time limit")
 
 
 def choose_solver(problem: Problem, solver: str | None, settings: dict[str, Any]) -> tuple[str, Table]:
@@ -108,15 +112,18 @@ def conclude(problem: Problem, solver: str, settings: Table, run: Run, answer: A
         time_limit=run.time_limit,
         settings=settings.model_dump(mode="json"),
         problem=problem.origin_file,
-        versions={
-            "jaxplace": VERSION,
-            "jax": jax.__version__,
-            "numpy": numpy.__version__,
-            "python": platform.python_version(),
-        },
+        versions=versions(),
         history=run.history,
         details=details,
     )
+
+
+def versions() -> dict[str, str]:
+    import jax
+    import numpy
+
+    libraries = {"jax": jax.__version__, "numpy": numpy.__version__}
+    return {"jaxplace": VERSION, **libraries, "python": platform.python_version()}
 
 
 def check(problem: Problem, answer: Result | Iterable[str]) -> Check:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxplace.errors import InputError, refuse_past
 from jaxplace.models.queue.check.predictions import numbers
+from jaxplace.models.queue.kernel import neighbours
 from jaxplace.models.queue.problem import QueueProblem
 
 _MOST_ROWS = 20  # for one kind of site, unless the distances are named
@@ -25,8 +26,9 @@ def capacity_tables(
     chosen = np.flatnonzero(problem.candidates if sites is None else problem.placement(sites, "sites"))
     if not len(chosen):
         raise InputError("name at least one site", "sites")
-    chosen = chosen[np.argsort(problem.kinds[chosen], kind="stable")]
-    groups = sorted(np.split(chosen, np.flatnonzero(np.diff(problem.kinds[chosen])) + 1), key=lambda group: group[0])
+    kinds = neighbours.alike(problem)[1]
+    chosen = chosen[np.argsort(kinds[chosen], kind="stable")]
+    groups = sorted(np.split(chosen, np.flatnonzero(np.diff(kinds[chosen])) + 1), key=lambda group: group[0])
     refuse_past(1_000_000, len(groups) * len(distances or range(_MOST_ROWS)), "rows of capacities", 1000)
     firsts = np.array([group[0] for group in groups])
     if distances is None:
@@ -60,13 +62,15 @@ def _rows(problem: QueueProblem, sites: np.ndarray, distances: np.ndarray) -> li
 def _extent(problem: QueueProblem) -> float:
     if grid := problem.network.grid:
         return sum(grid) - 1
-    return float(problem.distances.max(initial=0, where=np.isfinite(problem.distances)))
+    distances = problem.candidate_distances
+    return float(distances.max(initial=0, where=np.isfinite(distances)))
 
 
 def _reach(problem: QueueProblem, sites: np.ndarray, extent: float) -> np.ndarray:
     """Float [site]: a distance at which capacity has just fallen to zero, if that is within the extent."""
     kinds = problem.kinds[sites]
     reach = np.where(problem.servers.time_per_distance[kinds] > 0, problem.servers.reach(kinds), 0)
+    reach = np.where(np.isfinite(problem.max_distance[sites]), problem.reach[sites], reach)
     return np.clip(np.floor(reach) + 1 if problem.network.grid else reach, problem.nearest, extent)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxplace.errors import InputError
 from jaxplace.models.problem import Problem
-from jaxplace.models.queue.settings import MAX_PROCESSORS, QueueSettings
+from jaxplace.models.queue.settings import QueueSettings
 from jaxplace.queueing.crowd import Requests
-from jaxplace.queueing.servers import Servers
+from jaxplace.queueing.servers import MAX_PROCESSORS, Servers
 
 MAX_PRIORITY_KINDS = 256  # each needs its own Markov chains or simulations
 
