@@ -4,21 +4,23 @@ A failure moves clients only from their nearest site to their second nearest. So
 gives the loads of every failure, and only those pairs are sized.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxplace.compute.platforms import Platform
+from jaxplace.compute.fusion import stored
+from jaxplace.compute.platforms import platform
 from jaxplace.models.result import Scores
+from jaxplace.models.service.kernel.groups import SURE, combined, folded, leaders, listed, picked
 from jaxplace.models.service.kernel.sizing import servers_for
 from jaxplace.models.service.kernel.tables import UNCOVERED, UNREACHABLE, Sites, Tables
 
 SLOT_BITS = 16
-PAIRS_PER_CLIENT = 64  # past this, clearing a table of all pairs of slots costs more than sorting the clients
+CPU_LANES = 32
+QUEUE_BLOCK = 1024
 LEAST_VIOLATION = 1e-6
-SURE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class Route(NamedTuple):
@@ -39,16 +41,18 @@ def score(tables: Tables, slots: jax.Array) -> Scores:
     def missed(route: Route) -> jax.Array:
         return jnp.where(route.margin[..., None] < UNCOVERED, 0, demands[None])
 
-    rate = _gathered(jnp.add, first.slot, jnp.where(first.stranded[..., None], 0, demands[None]), width)
+    rate = _rate(tables, first, first.slot, width)
     margin = _least_margin(tables, first, first.slot, width)
     uncovered = missed(first).sum(axis=1)  # [lane, period]
+    sizes = jnp.stack([sites.seconds, sites.workers, sites.usable]).reshape(3, -1)
+    all_up = rate.reshape(slots.size, -1), margin.reshape(slots.size, -1)
     if tables.survive:
-        lost = _gathered(jnp.add, first.slot, missed(last) - missed(first), width)
+        lost = _summed(first.slot, missed(last) - missed(first), width)
         uncovered += jnp.maximum(lost.max(axis=1), 0)
-        servers = _size_for_failures(tables, sites, first, last, rate, margin)
+        servers = _size_for_failures(tables, sizes, *all_up, _queues(tables, first, last, is_open))
     else:
-        servers = _size(tables, sites, rate, margin)
-    servers = jnp.where(is_open, servers, 0)
+        servers = _size(tables, sizes, *all_up)
+    servers = jnp.where(is_open, servers.reshape(slots.shape), 0)
 
     cost = (sites.fee + sites.price * servers + sites.request_cost * rate.mean(axis=2)).sum(axis=1)
     totals = demands.sum(axis=0)
@@ -67,95 +71,120 @@ def score(tables: Tables, slots: jax.Array) -> Scores:
     return Scores(cost, feasible, jnp.where(feasible, 0, jnp.maximum(violation, LEAST_VIOLATION)))
 
 
-def score_in_turns(tables: Tables, slots: jax.Array, lanes: int) -> Scores:
-    """`score` for so many placements at a time, to bound the memory."""
+def score_in_turns(tables: Tables, slots: jax.Array) -> Scores:
+    """`score`, on a CPU for only as many placements at a time as suit its cache."""
+    lanes = _cached_lanes(tables, slots.shape[1], CPU_LANES)
+    if tables.accelerator or len(slots) <= lanes:
+        return score(tables, slots)
     turns = -(-len(slots) // lanes)
     filled = jnp.pad(slots, ((0, turns * lanes - len(slots)), (0, 0)), mode="edge")
     scores = lax.map(lambda turn: score(tables, turn), filled.reshape(turns, lanes, -1))
     return Scores(*(each.ravel()[: len(slots)] for each in scores))
 
 
-def lanes_for(tables: Tables, width: int, target: Platform, on_cpu: int = 32) -> int:
-    """How many placements of `width` slots to score at once."""
+def lanes_for(tables: Tables, width: int, on_cpu: int = CPU_LANES) -> int:
+    """How many placements of `width` slots to score at once. Ask on the host."""
+    elements = _elements(tables, width)
+    return platform().width(
+        _cached_lanes(tables, width, on_cpu), elements=elements, bytes_each=64 * elements, most=2**16
+    )
+
+
+def _elements(tables: Tables, width: int) -> int:
     clients, periods = tables.demands.shape
-    elements = (clients + min(width**2, PAIRS_PER_CLIENT * clients) // 8) * periods + clients * width // 16
-    fitting = max(1, min(on_cpu, 2**19 // elements))
-    return target.width(1 << fitting.bit_length() - 1, elements=elements, bytes_each=128 * elements, most=2**16)
+    return (clients + width) * periods + min(width**2, 64 * clients) // 16
+
+
+def _cached_lanes(tables: Tables, width: int, most: int) -> int:
+    return 1 << max(1, min(most, 2**18 // _elements(tables, width))).bit_length() - 1
 
 
 def _nearest(tables: Tables, slots: jax.Array) -> list[Route]:
     """Each client's nearest site and, if failures count, the next. A key is a rank with its slot in the low bits."""
-    numbers = jnp.arange(slots.shape[1], dtype=jnp.int32)[None, :, None]
-    keys = tables.rank.at[slots].get(**SURE).astype(jnp.int32) << SLOT_BITS | numbers
-    found = [keys.min(axis=1)]
-    if tables.survive:
-        found.append(jnp.where(keys == found[0][:, None, :], UNREACHABLE << SLOT_BITS, keys).min(axis=1))
-    routes, clients = [], keys.shape[2]
-    for key in found:
+    clients, nowhere = len(tables.demands), UNREACHABLE << SLOT_BITS
+
+    def nearer(found: list[jax.Array], sites: jax.Array, numbers: jax.Array) -> list[jax.Array]:
+        keys = tables.rank.at[sites].get(**SURE).astype(jnp.int32) << SLOT_BITS | numbers
+        own = keys.min(axis=1)
+        if not tables.survive:
+            return [jnp.minimum(found[0], own)]
+        # Counted from just past the nearest key, without a sign, that one wraps round to be the largest.
+        past = own + 1
+        gap = (keys - past[:, None, :]).astype(jnp.uint32).min(axis=1)
+        other = past + (gap if tables.accelerator else stored(gap)).astype(jnp.int32)
+        other = jnp.where(other == own, nowhere, other)
+        return [jnp.minimum(found[0], own), jnp.minimum(jnp.maximum(found[0], own), jnp.minimum(found[1], other))]
+
+    unrouted, routes = [jnp.full((len(slots), clients), nowhere, jnp.int32)] * (1 + tables.survive), []
+    for key in folded(nearer, unrouted, slots, tables.empty, tables.accelerator):
         slot, stranded = key & (1 << SLOT_BITS) - 1, key >> SLOT_BITS == UNREACHABLE
-        margin = tables.margin.ravel().at[(_picked(slots, slot) * clients + jnp.arange(clients, dtype=jnp.int32)[None, :]).ravel()].get(**SURE).reshape(key.shape)
+        pairs = picked(slots, slot) * clients + jnp.arange(clients, dtype=jnp.int32)[None, :]
+        margin = tables.margin.ravel().at[pairs.ravel()].get(**SURE).reshape(key.shape)
         routes.append(Route(slot, jnp.where(stranded, UNCOVERED, margin), stranded))
     return routes
 
 
-def _size(tables: Tables, sites: Sites, rate: jax.Array, margin: jax.Array) -> jax.Array:
-    """Float [lane, queue] from rates and margins with a last axis of periods."""
+def _size(tables: Tables, sizes: jax.Array, rate: jax.Array, margin: jax.Array) -> jax.Array:
+    """Float [queue] from [queue, period] rates and margins, and the sites' seconds, workers and usable workers."""
     if tables.steady:
-        rate = rate.max(axis=2, keepdims=True)
-    seconds, workers, usable = (each[..., None] for each in (sites.seconds, sites.workers, sites.usable))
-    return servers_for(tables, rate * seconds, margin, workers, usable).max(axis=2)
+        rate = rate.max(axis=1, keepdims=True)
+    seconds, workers, usable = sizes[:, :, None]
+    return servers_for(tables, rate * seconds, margin, workers, usable).max(axis=1)
+
+
+def _queues(tables: Tables, first: Route, second: Route, is_open: jax.Array) -> tuple[jax.Array, ...]:
+    """Each is [lane, queue]: its slot, whether it occurs, and the rate and the least margin that a failure adds to it.
+
+    A queue is a site with all sites up, or with the clients that come to it from one that is down.
+    """
+    (lanes, clients), width = first.slot.shape, is_open.shape[1]
+    pair, slots = second.slot * width + first.slot, lax.broadcasted_iota(jnp.int32, is_open.shape, 1)
+    if width**2 <= 2 * clients:
+        helper = jnp.repeat(slots, width, axis=1)
+    else:
+        pair, helper = leaders(pair, width**2, tables.accelerator), second.slot
+    helper = jnp.concatenate([helper, slots], axis=1)
+    moved, reached = _rate(tables, second, pair, helper.shape[1]), _least_margin(tables, second, pair, helper.shape[1])
+    occurs = (moved > 0).any(axis=2) | jnp.pad(is_open, ((0, 0), (helper.shape[1] - width, 0)))
+    return helper + width * jnp.arange(lanes, dtype=jnp.int32)[:, None], occurs, moved, reached
 
 
 def _size_for_failures(
-    tables: Tables, sites: Sites, first: Route, second: Route, rate: jax.Array, margin: jax.Array
+    tables: Tables, sizes: jax.Array, rate: jax.Array, margin: jax.Array, queues: tuple[jax.Array, ...]
 ) -> jax.Array:
-    """Float [lane, slot]. A queue here is a site with its own clients and those of one site that is down."""
-    (lanes, clients), width = first.slot.shape, rate.shape[1]
-    pair, count = second.slot * width + first.slot, width**2
-    if count > PAIRS_PER_CLIENT * clients:
-        pair, count = _renumbered(pair), clients
-    moved = _gathered(jnp.add, pair, jnp.where(second.stranded[..., None], 0, tables.demands[None]), count)
-    reached = _least_margin(tables, second, pair, count)
-    if width**2 <= clients + width:
-        # All pairs are sized. A site that is paired with itself stands for all sites being up.
-        def each_pair(values: jax.Array) -> jax.Array:
-            return jnp.repeat(values, width, axis=1)
+    """Float [site], where sites and queues run on from lane to lane."""
+    helper, occurs, moved, reached = (each.reshape(-1, *each.shape[2:]) for each in queues)
 
-        rate, margin = each_pair(rate) + moved, jnp.minimum(each_pair(margin), reached)
-        return _size(tables, Sites(*map(each_pair, sites)), rate, margin).reshape(lanes, width, width).max(axis=2)
-    # There are fewer clients than pairs, so each client's own pair is sized.
-    rate = jnp.concatenate([rate, _picked(rate, second.slot) + _picked(moved, pair)], axis=1)
-    margin = jnp.concatenate([margin, jnp.minimum(_picked(margin, second.slot), _picked(reached, pair))], axis=1)
-    helpers = Sites(*(jnp.concatenate([each, _picked(each, second.slot)], axis=1) for each in sites))
-    needs = _size(tables, helpers, rate, margin)
-    return needs[:, :width].ravel().at[_flat(second.slot, width)].max(needs[:, width:].ravel(), **SURE).reshape(lanes, width)
+    def take(servers: jax.Array, helper: jax.Array, moved: jax.Array, reached: jax.Array) -> jax.Array:
+        own_rate, own_margin = (each.at[helper].get(**SURE) for each in (rate, margin))
+        needs = _size(tables, sizes.at[:, helper].get(**SURE), own_rate + moved, jnp.minimum(own_margin, reached))
+        return servers.at[helper].max(needs, **SURE)
+
+    servers = jnp.ones(len(rate), rate.dtype)
+    if tables.accelerator:
+        return take(servers, helper, moved, reached)
+    # Few queues occur, so a CPU lists them, and sizes as many blocks of the list as it fills.
+    block = min(QUEUE_BLOCK, len(helper))
+    order = listed(occurs[None], -(-len(helper) // block) * block, 0)[0]
+
+    def take_block(number: jax.Array, servers: jax.Array) -> jax.Array:
+        own = lax.dynamic_slice_in_dim(order, number * block, block)
+        return take(servers, *(each.at[own].get(**SURE) for each in (helper, moved, reached)))
+
+    return lax.fori_loop(jnp.int32(0), (occurs.sum(dtype=jnp.int32) + block - 1) // block, take_block, servers)
+
+
+def _rate(tables: Tables, route: Route, group: jax.Array, count: int) -> jax.Array:
+    """Float [lane, group, period]: requests a second."""
+    return _summed(group, jnp.where(route.stranded[..., None], 0, tables.demands[None]), count)
+
+
+def _summed(group: jax.Array, values: jax.Array, count: int) -> jax.Array:
+    return combined("add", jnp.zeros((len(group), count, values.shape[2]), values.dtype), group, values)
 
 
 def _least_margin(tables: Tables, route: Route, group: jax.Array, count: int) -> jax.Array:
     """Float [lane, group, period], with one period for all where they have the same clients."""
     present = tables.demands[:, :1] > 0 if tables.steady else tables.demands > 0
-    return _gathered(jnp.minimum, group, jnp.where(present[None], route.margin[..., None], UNCOVERED), count)
-
-
-def _gathered(combine: Any, group: jax.Array, values: jax.Array, count: int) -> jax.Array:
-    """The sum or the least of float [lane, client, period] in each group: float [lane, group, period]."""
-    lanes, periods = len(group), values.shape[2]
-    values = jnp.broadcast_to(values, (*group.shape, periods)).reshape(-1, periods)
-    table = jnp.full((lanes * count, periods), 0 if combine is jnp.add else UNCOVERED, values.dtype).at[_flat(group, count)]
-    return (table.add if combine is jnp.add else table.min)(values, **SURE).reshape(lanes, count, periods)
-
-
-def _picked(values: jax.Array, index: jax.Array) -> jax.Array:
-    """Each lane's own entries."""
-    return values.reshape(-1, *values.shape[2:]).at[_flat(index, values.shape[1])].get(**SURE).reshape(*index.shape, *values.shape[2:])
-
-
-def _flat(index: jax.Array, count: int) -> jax.Array:
-    return (index + count * jnp.arange(len(index), dtype=jnp.int32)[:, None]).ravel()
-
-
-def _renumbered(pair: jax.Array) -> jax.Array:
-    """Numbers below the count of clients, equal where the pairs are."""
-    ordered, client = lax.sort((pair, lax.broadcasted_iota(jnp.int32, pair.shape, 1)), num_keys=1)
-    number = jnp.cumsum(jnp.diff(ordered, axis=1, prepend=ordered[:, :1]) != 0, axis=1, dtype=jnp.int32)
-    return jnp.zeros_like(pair).at[jnp.arange(len(pair))[:, None], client].set(number, unique_indices=True, **SURE)
+    start = jnp.full((len(group), count, present.shape[1]), UNCOVERED, route.margin.dtype)
+    return combined("min", start, group, jnp.where(present[None], route.margin[..., None], UNCOVERED))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxplace.compute.randomness import derive, uniform
-from jaxplace.models.service.kernel.fleet import SURE
+from jaxplace.models.service.kernel.groups import SURE
 from jaxplace.models.service.kernel.tables import Tables
 from jaxplace.models.service.problem import ServiceProblem
 

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxplace.compute.platforms import platform
 from jaxplace.models.population import Scorer
 from jaxplace.models.result import Scores
 from jaxplace.models.service.kernel import fleet
+from jaxplace.models.service.kernel.groups import listed, running_count
 from jaxplace.models.service.kernel.tables import Tables, host_tables
 from jaxplace.models.service.problem import ServiceProblem
 
 # A CPU scores each chunk in the fewest of these slots that hold it. Each width is compiled, so there are few.
-WIDTHS = (24, 64, 256, 2048)
+WIDTHS = (32, 96, 512, 4096)
 
 
 class Whole(NamedTuple):
@@ -45,35 +45,30 @@ def kernel(whole: Whole, placed: jax.Array) -> Scores:
     """Scores bool [site, lane]. A site that is no candidate adds its cost and a violation, and serves nobody."""
     tables, placed = whole.tables, placed.T
     chosen = placed if tables.empty == placed.shape[1] else placed[:, whole.candidates]
-    slot = jnp.cumsum(chosen, axis=1, dtype=jnp.int32) - 1
+    most = running_count(chosen)[:, -1].max()
     # An accelerator would wait for the host to choose a width.
-    widths = [] if platform().accelerator else [width for width in WIDTHS if width < tables.empty]
+    widths = [] if tables.accelerator else [width for width in WIDTHS if width < tables.empty]
     branches = [partial(_score_in, width) for width in (*widths, tables.empty)]
-    scores = lax.switch(sum(slot[:, -1].max() >= width for width in widths) + 0, branches, tables, chosen, slot)
+    scores = lax.switch(sum(most > width for width in widths), branches, tables, chosen)
     broken = jnp.where(placed, whole.barred[None], whole.required[None]).sum(axis=1, dtype=scores.violation.dtype)
     fees = jnp.where(placed, whole.cost[None], 0).sum(axis=1)
     return Scores(scores.cost + fees, scores.feasible & (broken == 0), scores.violation + broken)
 
 
-def _score_in(width: int, tables: Tables, chosen: jax.Array, slot: jax.Array) -> Scores:
-    lanes, sites = chosen.shape
-    slots = jnp.full((lanes, width + 1), tables.empty, jnp.int32)  # closed sites land in the last
-    numbers = lax.broadcasted_iota(jnp.int32, (lanes, sites), 1)
-    slots = slots.at[jnp.arange(lanes)[:, None], jnp.where(chosen, slot, width)].set(numbers, **fleet.SURE)[:, :width]
+def _score_in(width: int, tables: Tables, chosen: jax.Array) -> Scores:
     free = replace(tables, sites=tables.sites.at[0].set(0))  # the fees are `Whole.cost`
-    fitting = fleet.lanes_for(tables, width, platform())
-    return fleet.score(free, slots) if lanes <= fitting else fleet.score_in_turns(free, slots, fitting)
+    return fleet.score_in_turns(free, listed(chosen, width, tables.empty))
 
 
 def _lanes_for(whole: Whole) -> int:
-    tables, target = whole.tables, platform()
-    return fleet.lanes_for(tables, tables.empty if target.accelerator else min(WIDTHS[0], tables.empty), target)
+    tables = whole.tables
+    return fleet.lanes_for(tables, tables.empty if tables.accelerator else min(WIDTHS[0], tables.empty))
 
 
 def _overridden(problem: ServiceProblem, demand: Any = None, cost: Any = None) -> Whole:
     whole = _scorer.tables(problem) if demand is None else _scorer.kept(problem, whole_tables, True)
     if demand is not None:
-        demands = jnp.asarray(demand, whole.cost.dtype)[:, None]
+        demands = jnp.pad(jnp.asarray(demand, whole.cost.dtype), (0, len(whole.tables.demands) - len(demand)))[:, None]
         whole = whole._replace(tables=replace(whole.tables, demands=demands, steady=True))
     return whole if cost is None else whole._replace(cost=jnp.asarray(cost, whole.cost.dtype))
 

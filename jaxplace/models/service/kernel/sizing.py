@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxplace.compute.fusion import stored
 from jaxplace.models.service.kernel.tables import UNCOVERED, Tables
 from jaxplace.models.service.problem import SERVER_TOLERANCE
 from jaxplace.queueing.erlang import ample_workers, delayed_late
@@ -16,7 +15,7 @@ def servers_for(tables: Tables, load: jax.Array, margin: jax.Array, workers: jax
     """The least count that keeps to the utilisation, and meets the target of a client with that margin."""
     shape = jnp.broadcast_shapes(load.shape, margin.shape)
     # In one long row, the loops over these have no short ends that a CPU would take one element at a time.
-    load, margin, workers, usable = stored([jnp.broadcast_to(each, shape).ravel() for each in (load, margin, workers, usable)])
+    load, margin, workers, usable = (jnp.broadcast_to(each, shape).ravel() for each in (load, margin, workers, usable))
     # Loads are often a round number of servers, which a sum or a quotient may miss by a few units in the last place.
     least = jnp.maximum(jnp.ceil(load / usable * (1 - tables.rounding) - SERVER_TOLERANCE), 1)
     ample = jnp.where(margin < UNCOVERED, jnp.floor(ample_workers(load, margin) / workers) + 1, least)
@@ -35,4 +34,6 @@ def servers_for(tables: Tables, load: jax.Array, margin: jax.Array, workers: jax
     # The widest range in the batch sets the number of halvings.
     widest = (ample - least).astype(jnp.int32).max().clip(0, 2**24)
     halvings = 32 - lax.clz(widest)
-    return lax.fori_loop(0, halvings, lambda done, low: lift((1 << halvings - 1 - done).astype(low.dtype), low), least).reshape(shape)
+    return lax.fori_loop(
+        0, halvings, lambda done, low: lift((1 << halvings - 1 - done).astype(low.dtype), low), least
+    ).reshape(shape)

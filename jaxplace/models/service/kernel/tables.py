@@ -10,6 +10,7 @@ import numpy as np
 from jaxplace.compute.platforms import platform
 from jaxplace.models.service.problem import MAX_WORKERS, ServiceProblem
 
+CLIENT_STEP = 16  # clients without demand fill the last of a CPU's vectors
 UNREACHABLE = 2**15 - 1  # a rank
 UNCOVERED = 1e30  # a margin; larger than any other, so that the least margin is that of a covered client
 
@@ -42,7 +43,13 @@ class Tables:
     leniency: Any  # the same for the share of late requests
     survive: bool = field(metadata={"static": True})
     steady: bool = field(metadata={"static": True})  # whether the same clients have demand in every period
-    halvings: int | None = field(metadata={"static": True})  # of a count's range; None goes on until all are found
+    halvings: int | None = field(
+        metadata={"static": True}
+    )  # of a count's range; None on a CPU, which takes no more than it must
+
+    @property
+    def accelerator(self) -> bool:
+        return self.halvings is not None
 
     @property
     def empty(self) -> int:
@@ -78,10 +85,11 @@ def host_tables(problem: ServiceProblem, any_demand: bool = False) -> Tables:
         depth = max(0.0, -math.log(margin.min()))  # as in `ample_workers`
         extra = 2 + depth + math.sqrt(depth * (depth + 2 * load))
         halvings = math.ceil(math.log2(extra / problem.workers[candidates].min() + 3))
+    filling = (0, -len(clients) % CLIENT_STEP)
     return Tables(
-        rank=rank,
-        margin=margin,
-        demands=demands.astype(real),
+        rank=np.pad(rank, ((0, 0), filling), constant_values=UNREACHABLE),
+        margin=np.pad(margin, ((0, 0), filling), constant_values=UNCOVERED),
+        demands=np.pad(demands, (filling, (0, 0))).astype(real),
         sites=np.column_stack([np.stack(sites)[:, candidates], nowhere]).astype(real),
         idle_time=real.type(problem.idle_time),
         late_share=real.type(problem.late_share),

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
 
-from jaxplace.compute.platforms import platform
 from jaxplace.compute.randomness import chance, derive
 from jaxplace.models.result import Answer
 from jaxplace.models.service.kernel import fleet, moves
@@ -84,8 +83,7 @@ def _operators(data: Data) -> Operators:
         return varied.at[:, 0].set(data.first)
 
     def fitness(genes: jax.Array) -> Scored:
-        lanes = min(fleet.lanes_for(tables, width, platform()), genes.shape[1])
-        cost, feasible, violation = fleet.score_in_turns(tables, genes.T, lanes)
+        cost, feasible, violation = fleet.score_in_turns(tables, genes.T)
         return Scored(
             cost + data.penalty * jnp.where(feasible, 0, violation + 0.001), jnp.where(feasible, cost, jnp.inf)
         )

@@ -6,7 +6,6 @@ import jax
 import numpy as np
 
 from jaxplace.compute import devices
-from jaxplace.compute.platforms import platform
 from jaxplace.compute.shapes import padded
 from jaxplace.models.result import Answer, Scores
 from jaxplace.models.service.kernel import fleet
@@ -77,7 +76,7 @@ def _together(slot: np.ndarray, site: np.ndarray, count: int, width: int) -> tup
 
 def _scores(tables: Tables, slots: np.ndarray, slot: np.ndarray, site: np.ndarray, run: Run) -> np.ndarray:
     """Violations and costs with int [trial, change] written into the slots; infinite once time has run out."""
-    lanes = min(fleet.lanes_for(tables, len(slots), platform()), padded(tables.empty, sizes_per_doubling=1, least=32))
+    lanes = min(fleet.lanes_for(tables, len(slots)), padded(tables.empty, sizes_per_doubling=1, least=32))
     found, size = np.full((2, len(slot)), np.inf), TURNS * lanes
     for first in range(0, len(slot), size):
         own = np.arange(first, first + size).clip(max=len(slot) - 1)

@@ -96,7 +96,7 @@ def _schedule(problem: ServiceProblem, cost: float, count: int) -> Schedule:
 def _chains(tables: Tables, start: np.ndarray, width: int, schedule: Schedule, seed: int) -> Chains:
     target = platform()
     islands = len(devices.local_devices()) if target.accelerator else ISLANDS
-    shape = islands, max(4, min(fleet.lanes_for(tables, width, target, CHAINS), 4096))
+    shape = islands, max(4, min(fleet.lanes_for(tables, width, CHAINS), 4096))
     slots, real = np.tile(in_slots(start, width, tables.empty), (*shape, 1)), tables.margin.dtype
     unscored, weight = np.full(shape, np.inf, real), np.full(shape, 30 * schedule.least_weight, real)
     keys = np.random.SeedSequence(int(seed)).generate_state(islands)

@@ -57,7 +57,7 @@ def advance(islands: Chains, tables: Tables, places: moves.Geography, schedule: 
             def changing(count: jax.Array, slots: jax.Array) -> jax.Array:
                 return moves.changed(derive(key, count, 2), tables, places, slots)
 
-            if tables.halvings is None:
+            if not tables.accelerator:
                 trial = lax.cond(count < schedule.crossings, crossing, changing, count, chains.slots)
             else:  # an accelerator would wait for the host to choose
                 both = crossing(count, chains.slots), changing(count, chains.slots)

@@ -15,7 +15,6 @@ import numpy as np
 from jax import lax
 
 from jaxplace.compute import devices
-from jaxplace.compute.platforms import platform
 from jaxplace.models.result import Answer
 from jaxplace.models.service.kernel import fleet
 from jaxplace.models.service.kernel.tables import Tables, host_tables
@@ -56,7 +55,7 @@ def prove(incumbent: Incumbent) -> Answer:
     width, nearest = int(np.flatnonzero(wanted).max(initial=1)), (np.inf, np.zeros(0, int))
     with jax.enable_x64(True):
         tables = jax.device_put(replace(host_tables(problem), rounding=np.float64(1e-11), leniency=np.float64(1e-6)))
-        lanes, count = fleet.lanes_for(tables, width, platform(), 64), len(devices.local_devices())
+        lanes, count = fleet.lanes_for(tables, width, 64), len(devices.local_devices())
         turns = max(1, min(WORK_A_CALL // (lanes * (tables.demands.size + width)), -(-total // (8 * lanes * count))))
         offsets = np.arange(count * turns * lanes).reshape(count * turns, lanes)
         program = devices.spread(score_family, count * turns, threads=False)

@@ -10,7 +10,7 @@ from jaxplace.models.service.check.states import NONE, Routes
 from jaxplace.models.service.problem import SERVER_TOLERANCE, ServiceProblem
 from jaxplace.models.service.solvers.shared.incumbent import Incumbent
 
-LEAST_WIDTH = 16
+LEAST_WIDTH = 24
 
 
 def usable(problem: ServiceProblem) -> np.ndarray:
