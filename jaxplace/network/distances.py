@@ -30,7 +30,7 @@ def table(network: NetworkData, dtype: Any, clients: Any, sites: Any) -> np.ndar
 
 def blocks(network: NetworkData, dtype: Any, clients: Any, sites: Any) -> Iterator[tuple[slice, np.ndarray]]:
     rows, columns = _picked(len(network.clients), clients), _picked(len(network.sites), sites)
-    for part, block in _in_blocks(network, rows, columns, by_site=True):
+    for part, block in _in_blocks(network, rows, columns, by_site=True, promptly=True):
         yield part, block.T.astype(dtype)
 
 
@@ -49,7 +49,7 @@ def _is_searched(network: NetworkData) -> bool:
 
 
 def _in_blocks(
-    network: NetworkData, rows: np.ndarray, columns: np.ndarray, by_site: bool
+    network: NetworkData, rows: np.ndarray, columns: np.ndarray, by_site: bool, promptly: bool = False
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Float [client, site] for a few clients at a time, or [site, client] for a few sites."""
     starts, ends = network.clients[rows], network.sites[columns]
@@ -64,7 +64,8 @@ def _in_blocks(
     elif network.links is None:
         starts, measure = rows, _between_points(network, columns, by_site)
     else:
-        measure, step = Paths(network, backwards=by_site).searcher(len(starts), ends)
+        yield from Paths(network, backwards=by_site).blocks(starts, ends, promptly=promptly)
+        return
     for first in range(0, len(starts), step):
         part = slice(first, min(first + step, len(starts)))
         yield part, measure(starts[part])

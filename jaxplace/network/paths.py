@@ -1,36 +1,34 @@
 """Shortest paths over a network's links, in which paths of equal length tie exactly."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
+from jaxplace.network.contraction import Contraction, shortest_graph
 from jaxplace.network.data import NetworkData
 from jaxplace.network.geometry import without_noise
 from jaxplace.network.lengths import lengths
 
-_BLOCK = 1 << 17  # entries
+_BLOCK = 1 << 17  # entries that one call of a plain search gives
+_CONTRACTED_BLOCK = 1 << 19
+_FEWEST_SEARCHES = 1000  # for which contracting may pay
+_LARGEST_CORE = 6000  # whose table takes up to 290 MB
 
 
 class Paths:
     """Searches along the links, or against them if `backwards`."""
 
     def __init__(self, network: NetworkData, backwards: bool) -> None:
-        from scipy.sparse import csr_array
-
         assert network.links is not None
-        self.count = count = len(network.names)
-        units, self.scale, self.exact = _whole_units(lengths(network), count)
+        self.count = len(network.names)
+        units, self.scale, self.exact = _whole_units(lengths(network), self.count)
         source, target = network.links.source, network.links.target
         if not network.directed:
             source, target, units = np.r_[source, target], np.r_[target, source], np.r_[units, units]
         elif backwards:
             source, target = target, source
-        # A sparse matrix would add up parallel links; only the shortest counts.
-        order = np.argsort(units, kind="stable")
-        kept = order[np.unique((source.astype(np.int64) * count + target)[order], return_index=True)[1]]
-        ends = source[kept].astype(np.int32), target[kept].astype(np.int32)
-        self.graph = csr_array((units[kept], ends), (count, count))
+        self.graph = shortest_graph(source, target, units, self.count)
 
     def from_nearest(self, starts: np.ndarray) -> np.ndarray:
         """Float [node], from whichever of the starts is nearest."""
@@ -38,15 +36,40 @@ class Paths:
 
         return self._as_distances(dijkstra(self.graph, indices=starts, min_only=True))
 
-    def searcher(self, searches: int, ends: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], int]:
-        """What gives float [start, end] for some starts, and how many to give it at once."""
+    def blocks(self, starts: np.ndarray, ends: np.ndarray, *, promptly: bool) -> Iterator[tuple[slice, np.ndarray]]:
+        """Float [start, end] for a few starts at a time. If `promptly`, no block waits long for a shared table."""
         from scipy.sparse.csgraph import dijkstra
 
-        step = max(1, _BLOCK // self.count)
-        return lambda starts: self._as_distances(dijkstra(self.graph, indices=starts)[:, ends]), step
+        contraction, first = self._contraction(len(starts)), 0
+        while first < len(starts):
+            tabled = contraction is not None and contraction.tabled == contraction.size
+            part = slice(
+                first, min(first + max(1, (_CONTRACTED_BLOCK if tabled else _BLOCK) // self.count), len(starts))
+            )
+            if contraction is not None and tabled:
+                yield part, self._as_distances(contraction.search(starts[part], ends))
+            else:
+                if contraction is not None:
+                    contraction.fill_table(8 * (part.stop - first))
+                    if not promptly:
+                        continue
+                yield part, self._as_distances(dijkstra(self.graph, indices=starts[part])[:, ends])
+            first = part.stop
+
+    def _contraction(self, searches: int) -> Contraction | None:
+        """None where plain searches are as quick."""
+        if searches < _FEWEST_SEARCHES or self.graph.nnz > 20 * self.count or (self.graph.data % 1).any():
+            return None
+        made = Contraction(self.graph)
+        # A search spends about as long on a node as on 30 arcs.
+        plain, tabling = searches * (30 * self.count + self.graph.nnz), made.size * (30 * made.size + made.core.nnz)
+        return made if made.size <= _LARGEST_CORE and 2 * tabling < plain else None
 
     def _as_distances(self, units: np.ndarray) -> np.ndarray:
-        return units / self.scale if self.exact else without_noise(units / self.scale)
+        if self.exact and self.scale == 1:
+            return units
+        found = np.divide(units, self.scale, dtype=np.float64)
+        return found if self.exact else without_noise(found)
 
 
 def _whole_units(lengths: np.ndarray, nodes: int) -> tuple[np.ndarray, float, bool]:

@@ -20,11 +20,11 @@ def settled(
         raise InputError(f"should be hops, km, ms or a link column, not {distance!r:.60}", "network.distance")
     distance = fold(distance) if distance else None
     network = replace(network, rounding=rounding or network.rounding)
-    if network.links is None:
+    if (links := network.links) is None:
         return _without_links(network, distance, routed)
     distance = distance or network.distance
     network = replace(network, distance=distance)
-    network = _without_loops(network, network.links)
+    network = _without_loops(network, links)
     notes = [*network.notes, *_spelling_notes(network), *_parallel_notes(network), *_component_notes(network)]
     if distance is not None:
         network = _with_degrees(network, distance, notes)

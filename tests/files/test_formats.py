@@ -199,3 +199,91 @@ def test_topohub():
     for name in ("polska", "../data/sndlib/polska"):
         with pytest.raises(InputError, match="did you mean 'sndlib/polska'"):
             topohub(name)
+
+
+BRITE = """Topology: ( 3 Nodes, 2 Edges )
+Model (1 - RTWaxman):  3 1000 100 1  2  0.15 0.2 1 1 10.0 1024.0
+
+Nodes: ( 3 )
+0 1 2 1 1 -1 RT_NODE
+1 4 6 2 2 -1 RT_NODE
+2 4 8 1 1 -1 RT_NODE
+
+Edges: ( 2 )
+0 0 1 5.0 0.5 10.0 -1 -1 E_RT U
+1 1 2 2.0 0.25 10.0 -1 -1 E_RT U
+"""
+ROCKETFUEL = (
+    "1 @Oslo,+NO + bb (1) &1 -> <2> {-9} =r1 r0\n2 @Rome (2) -> <1> <3> =r2 r0\n3 @Lima (1) -> <2> =r3 r1\n-9 =x r1\n"
+)
+DIMACS = "c roads\np sp 3 2\na 1 2 5\nc more\na 2 3 2\n"
+UFLLIB = "FILE: two\n2 3 0\n1 70 1 2 3\n2 80 4 5 6\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "last_row"),
+    [
+        (BRITE, {}, [7, 2, 0]),
+        (BRITE, {"distance": "ms"}, [0.75, 0.25, 0]),
+        (ROCKETFUEL, {}, [2, 1, 0]),
+        ("A,+X1 B,+Y2 5\nB,+Y2 A,+X1 5\nB,+Y2 C3 2\nC3 B,+Y2 2\n", {}, [7, 2, 0]),
+        (DIMACS, {}, [np.inf, np.inf, 0]),
+        (DIMACS, {"directed": False}, [7, 2, 0]),
+        ("p edge 3 2\ne 1 2\ne 2 3\n", {}, [2, 1, 0]),
+        (UFLLIB, {}, [3, 6]),
+        ("a b {'weight': 5}\nb c {'weight': 2}\n", {}, [7, 2, 0]),
+    ],
+)
+def test_formats_of_research(network_of, text, keys, last_row):
+    assert network_of(text, **keys).distances()[-1].tolist() == last_row
+    with pytest.raises(InputError):
+        network_of(text.rstrip()[:-30] if text == BRITE else text + "p x\n", **keys)
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("3 6\n1 1 1 1\n1 1\n2\n1 2\n3\n2 3 4\n1\n5\n", "set-covering"),
+        ("2\n1 713\n2 1 120\n1 2 62 3\n2 80 25 14\n", "pmedcap"),
+        ("digraph G {\na -> b\n}\n", "Graphviz"),
+        ('*Vertices 2\n1 "a"\n', "Pajek"),
+        ('<?xml version="1.0"?>\n<gexf></gexf>', "GEXF"),
+        (b"\x1f\x8b\x08\x00", "gzip"),
+        (b"\x80\x04\x95", "pickle"),
+        ('{"type": "FeatureCollection", "features": [{"geometry": {"type": "Polygon"}}]}', "feature 1: has a Polygon"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(network_of, content, name):
+    with pytest.raises(InputError, match=name) as refusal:
+        network_of(content)
+    assert "cut short" not in str(refusal.value)
+
+
+def test_one_of_several_tables_in_json_is_picked_by_its_key(network_of):
+    text = json.dumps(
+        {"p50": {"a": {"x": 1, "y": 2}, "b": {"x": 3, "y": 4}}, "p90": {"a": {"x": 5, "y": 6}, "b": {"x": 7, "y": 8}}}
+    )
+    with pytest.raises(InputError, match="add #p50 to the file name"):
+        network_of(text)
+    assert network_of(text, sheet="p90").distances().tolist() == [[5, 6], [7, 8]]
+
+
+def test_tsplib_geo_takes_milliseconds_and_rounding(network_of):
+    text = POINTS.format("GEO", "0.00 10.00", "0.00 11.30")
+    arc = 6378.388 * np.radians(1.5)  # along the equator: 166.99
+    for keys, wanted in (
+        ({}, 167),
+        ({"rounding": "floor"}, 166),
+        ({"rounding": "none"}, arc),
+        ({"distance": "ms"}, arc / 200),
+    ):
+        assert network_of(text, **keys).distances()[0].tolist() == pytest.approx([0, wanted], rel=1e-6)
+
+
+def test_a_nested_graph_has_its_own_direction(network_of):
+    network = network_of(
+        '<graphml><graph edgedefault="undirected"><node id="a"/><node id="g"><graph edgedefault="directed">'
+        '<node id="b"/><node id="c"/><edge source="b" target="c"/></graph></node><edge source="a" target="b"/>'
+        "</graph></graphml>"
+    )
+    assert network.distances().tolist() == [[0, 1, 2], [1, 0, 1], [np.inf, np.inf, 0]]

@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from jaxplace.network.measured import from_matrix
 from jaxplace.network.names import fold, loosely
 
 _FIGURES = ("capacity", "supply", "price", "min", "max")
-_COMBINE = {"median": np.nanmedian, "mean": np.nanmean, "min": np.nanmin, "max": np.nanmax}
+_COMBINE: dict[str, Any] = {"median": np.nanmedian, "mean": np.nanmean, "min": np.nanmin, "max": np.nanmax}
 
 
 def read_matrix(layout: Layout, options: Options) -> NetworkData:

@@ -22,6 +22,8 @@ def label_column(layout: Layout, options: Options) -> int | None:
     free = [column for column in table.columns if column not in (*roles.values(), *(layout.sites or ()))]
     if worded := [column for column in free if column in table.worded]:
         titles = set(table.titles)
+        first = next((at for at in table.numeric if at > worded[0]), len(table.columns))
+        worded = [column for column in worded if column < first]
         # Of a country and a city, the city; of a name and a code, the one that heads the columns.
         return max(worded, key=lambda at: (table.distinct(at), len(titles.intersection(table.cells(at))) > 1, -at))
     if table.header is None or not free or free[0]:

@@ -30,7 +30,8 @@ def read_places(layout: Layout, options: Options) -> NetworkData:
     if layout.kind == "points":
         network = _points(table, roles, labels, marks, options)
     else:
-        network = from_places(labels, *(degrees(table, roles[axis], axis) for axis in ("latitude", "longitude")), marks)
+        latitude, longitude = (degrees(table, roles[axis], axis) for axis in ("latitude", "longitude"))
+        network = from_places(labels, latitude, longitude, marks)
     spare = [column for column in table.numeric if column not in used and table.sample(column)]
     costs = [column for column in table.columns if column not in used and meaning(table.titles[column]) == "cost"]
     # A column that is headed demand holds numbers, however badly they are written.
