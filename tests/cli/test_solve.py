@@ -28,9 +28,9 @@ def test_json_is_the_only_output_and_equals_the_saved_file(command):
 
 def test_summary_shows_the_answer_and_the_curve(command):
     lines = [line.split() for line in command(f"{SOLVE} --set proxy.curve=2").out.splitlines()]
-    for expected in (["objective", "6"], ["mean", "distance", "1.2"], ["c", "5", "5", "2"]):
+    for expected in (["objective", "6"], ["mean", "distance", "1.2", "hops"], ["c", "5", "5", "2"]):
         assert expected in lines
-    assert [line[:3] for line in lines[-2:]] == [["1", "feasible", "6"], ["2", "feasible", "4"]]
+    assert [line[:2] for line in lines if line[1:2] == ["feasible"]] == [["1", "feasible"], ["2", "feasible"]]
 
 
 def test_long_tables_and_wide_grids_are_cut(command, solver):

@@ -22,7 +22,6 @@ SAME = [
     f"City,fra,iad/unit,ms,ms/{PINGS}",
     f"City,fra,iad/{PINGS}/Min,1,2/Max,5,6",
     "Average of rtt,Column Labels,,/Row Labels,fra,iad,Grand Total/Oslo,1,2,9/Rome,3,4,9/Lima,5,6,9/Grand Total,9,9,9",
-    "      fra  iad/Oslo    1    2/Rome    3    4/Lima    5    6",
     " city | fra | iad/------+-----+----/ Oslo | 1 | 2/ Rome | 3 | 4/ Lima | 5 | 6/(3 rows)",
     "# Title//Prose, here.//| | fra | iad |/|-|--:|--:|/| [Oslo](x) | 1 | **2** |/| `Rome` | 3 | 4 |/|Lima|5|6|//More.",
     "pop,country,p50,p95/fra,Oslo,1,9/iad,Oslo,2,9/fra,Rome,3,9/iad,Rome,4,9/fra,Lima,5,9/iad,Lima,6,9",
@@ -132,6 +131,7 @@ def test_a_refusal_gives_lines_of_toml_that_each_settle_it(table, text):
     [
         ("Oslo,Rome,Lima/0,8,21/8,0,13/21,13,0", "Oslo Rome Lima", [0, 8, 21]),
         ("Oslo,0,8,21/Rome,8,0,13/Lima,21,13,0", "Oslo Rome Lima", [0, 8, 21]),
+        ("      fra  iad  sin/Oslo    1    2    3/Rome    3    4    5", "Oslo Rome", [1, 2, 3]),
         ("fra,iad/144,15/17,24", "0 1", [144, 15]),
         ("zip,fra,iad/10001,1,2/94105,3,4", "10001 94105", [1, 2]),
         ("0,1,2/0,5,6/5,0,7/6,7,0", "0 1 2", [0, 5, 6]),
