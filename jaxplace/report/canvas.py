@@ -1,6 +1,8 @@
 """The look that all figures share, and their way into a file. Nothing here touches pyplot or its global state."""
 
 import io
+import re
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -22,6 +24,7 @@ PALETTE = ["#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#b07aa1", "#3fa7a3", "#d
 FULLNESS = "plasma_r"
 MOST_TIPS = 3000  # on one figure
 MOST_SHAPES = 3000  # more than this in one layer are stored as pixels, to keep an SVG small
+_OUTLINE, _SPARE_DIGITS = re.compile(rb'<path d="[^"]*"'), re.compile(rb"(\.\d\d)\d+")
 
 
 class Picture(Figure):
@@ -33,7 +36,8 @@ class Picture(Figure):
 def new_axes(title: str, height: float = 3.6, x: str = "", y: str = "", width: float = WIDTH) -> tuple[Picture, Axes]:
     figure = Picture((width, height), layout="constrained", facecolor="white")
     axes = figure.add_subplot()
-    figure.suptitle(printable(title), x=0.08 / width, ha="left", color=INK, fontsize=11, fontweight="bold")
+    lines = textwrap.fill(printable(title), round(9.6 * width))
+    figure.suptitle(lines, x=0.08 / width, ha="left", color=INK, fontsize=11, fontweight="bold")
     axes.set_xlabel(printable(x), color=MUTED, fontsize=9)
     axes.set_ylabel(printable(y), color=MUTED, fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
@@ -79,7 +83,10 @@ def marker(shape: str, face: str, edge: str | None = None, size: float = 6) -> L
 
 
 def add_scale(axes: Axes, coloured: Any, label: str) -> None:
-    axes.figure.colorbar(coloured, ax=axes, label=printable(label), shrink=0.7, pad=0.015, fraction=0.03)
+    scale = axes.figure.colorbar(coloured, ax=axes, shrink=0.7, pad=0.015, fraction=0.02, aspect=28)
+    scale.set_label(printable(label), color=MUTED, fontsize=9)
+    scale.ax.tick_params(labelsize=8, color=FAINT, labelcolor=INK)
+    scale.ax.spines[:].set_visible(False)
 
 
 def short(name: str, most: int = 28) -> str:
@@ -103,4 +110,7 @@ def render(figure: Figure, kind: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         options: dict[str, Any] = {"dpi": 120, "metadata": {"Date": None}} if kind == "svg" else {"dpi": 160}
         figure.savefig(buffer, format=kind, **options)
-    return buffer.getvalue()
+    if kind != "svg":
+        return buffer.getvalue()
+    # Six decimals of a point cannot be seen, and are half of a map's size.
+    return _OUTLINE.sub(lambda found: _SPARE_DIGITS.sub(rb"\1", found[0]), buffer.getvalue())

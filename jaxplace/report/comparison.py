@@ -68,7 +68,7 @@ class Comparison:
         for label, amount in (old | new).items():
             before, after = (figures.get(label, Amount(None)) for figures in (old, new))
             if before.value is not None or after.value is not None:
-                unit = amount.unit or before.unit
+                unit = before.unit if amount.unit is None else amount.unit
                 rows.append({"figure": label, "unit": unit, "before": before.value, "after": after.value})
         return rows
 

@@ -60,7 +60,7 @@ def gallery(figures: Iterable[Figure]) -> str:
 
 def _image(figure: Figure) -> str:
     data = base64.b64encode(render(figure, "svg")).decode()
-    image = f'<img alt="{text(figure.get_suptitle())}" src="data:image/svg+xml;base64,{data}">'
+    image = f'<img alt="{text(" ".join(figure.get_suptitle().splitlines()))}" src="data:image/svg+xml;base64,{data}">'
     kind = "wide" if figure.get_figwidth() > NARROW else "narrow"
     return f'<figure class="{kind}"><div>{image}{_spots(figure)}</div></figure>'
 

@@ -27,7 +27,7 @@ def _result_figures(placed: Placed) -> dict[str, Figure]:
     figures = {"placement": grid_map(placed) if on_grid else network_map(placed)}
     if curve := rows_of(result, "curve"):
         figures |= curves(reading, curve)
-    if reading.distances.any() and reading.loads.any():
+    if reading.distances @ reading.loads > 0:
         figures["coverage"] = distances.coverage({"this plan": reading})
         if not on_grid:
             figures["worst-served"] = distances.worst_served(reading)

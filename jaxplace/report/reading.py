@@ -25,12 +25,12 @@ SHARE = "%"  # the unit of a share of the demand
 
 class Amount(NamedTuple):
     value: Any
-    unit: str = ""
+    unit: str | None = None  # empty for a distance whose unit is not known
 
     def __str__(self) -> str:
-        if not self.unit or self.value is None:
+        if self.unit is None or self.value is None:
             return cell(self.value)
-        return percent(self.value) if self.unit == SHARE else f"{number(self.value, DIGITS)} {self.unit}"
+        return percent(self.value) if self.unit == SHARE else f"{number(self.value, DIGITS)} {self.unit}".rstrip()
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,10 @@ class Reading:
         return self.label(key) + (f" ({self.unit})" if self.unit and is_distance(key) else "")
 
     def distance(self, value: float | None) -> str:
-        return "-" if value is None else f"{number(value, DIGITS)} {self.unit}".rstrip()
+        return str(Amount(value, self.unit))
 
     def amount(self, key: str, value: Any) -> Amount:
-        return Amount(value, self.unit if is_distance(key) and isinstance(value, int | float) else "")
+        return Amount(value, self.unit if is_distance(key) and isinstance(value, int | float) else None)
 
     def in_words(self, rows: list[Row]) -> list[Row]:
         """Rows of a check with their columns in words, and distances and loads cut to the digits that matter."""

@@ -81,7 +81,7 @@ def _mark_target(axes: Axes, reading: Reading, legend: dict) -> None:
 
 
 def worst_served(reading: Reading) -> Figure:
-    rows, within = reading.worst_served(MOST_BARS), reading.terms.within
+    rows, within = [row for row in reading.worst_served(MOST_BARS) if row["distance"]], reading.terms.within
     figure, axes = new_bars("Worst-served clients", [row["client"] for row in rows], reading.column("distance"))
     distances = [row["distance"] for row in rows]
     colours = [ORANGE if within is not None and distance > within else BLUE for distance in distances]

@@ -5,14 +5,16 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from jaxplace.report.canvas import BLUE, INK, MUTED, RED, add_legend, add_scale, marker, short
+from jaxplace.report.canvas import INK, MUTED, add_legend, add_scale, marker, short
 from jaxplace.report.comparison import Comparison, shift
 from jaxplace.report.maps.names import write_names
 from jaxplace.report.maps.sheet import Sheet
 from jaxplace.report.maps.tips import LONGEST_NAME, notable
 from jaxplace.report.reading import Reading
 
-CHANGE = LinearSegmentedColormap.from_list("change", ["#123f7a", BLUE, "#d9dde2", RED, "#7d150e"])
+CHANGE = LinearSegmentedColormap.from_list(
+    "change", [(0, "#123f7a"), (0.35, "#5b97d8"), (0.5, "#eceef1"), (0.65, "#e8705f"), (1, "#8f1810")]
+)
 # Shape and colour. The shapes differ, so that the map also reads in grey.
 SITES = {"kept": ("s", "white"), "closed": ("X", INK), "opened": ("^", "#ffd23f")}
 
@@ -26,7 +28,7 @@ def change_map(comparison: Comparison) -> Figure:
     demand[list(rows)], change[list(rows)] = [row["demand"] for row in rows.values()], list(map(shift, rows.values()))
     most = float(abs(change[np.isfinite(change)]).max(initial=0)) or 1.0
     scale = ScalarMappable(Normalize(-most, most), CHANGE)
-    sheet.dots(demand, scale.to_rgba(change.clip(-most, most)))
+    sheet.dots(demand, scale.to_rgba(change.clip(-most, most)), MUTED)
     add_scale(sheet.axes, scale, f"better  ←  change in {plan.column('distance')}  →  worse")
     changes = {nodes[row["site"]]: row["change"] for row in comparison.sites if row["site"] in nodes}
     legend = {"client, by demand": marker("o", MUTED)}
@@ -36,7 +38,7 @@ def change_map(comparison: Comparison) -> Figure:
             edge = "white" if kind == "closed" else INK
             sheet.axes.scatter(*sheet.points[chosen].T, size, colour, marker=shape, edgecolors=edge, zorder=4)
             legend[f"site {kind}"] = marker(shape, colour, edge, 9)
-    texts = {node: short(network.names[node]) + f" ({kind})" * (kind != "kept") for node, kind in changes.items()}
+    texts = {node: short(network.names[node]) for node in changes}
     write_names(sheet, texts, {})
     tips = []
     for node in notable(changes, demand, abs(change)):

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.font_manager import FontProperties
 
-from jaxplace.report.canvas import INK, MUTED
+from jaxplace.report.canvas import INK
 from jaxplace.report.maps.sheet import Sheet
 
 MOST_NAMED = 60
 FONT = 8.5
+CLIENT = "#4a5561"
 SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 GAPS = (7, 20, 36)  # points from a node to its name; past the first, a line joins them
 
@@ -26,7 +27,7 @@ def write_names(sheet: Sheet, sites: Mapping[int, str], others: Mapping[int, str
     for node, text in texts.items():
         is_site = node in sites
         half = np.array([len(text) * FONT * (0.34 if is_site else 0.26) + 1, FONT * 0.62])
-        gaps = np.repeat(GAPS if is_site else (4,), len(SIDES))
+        gaps = np.repeat(GAPS if is_site else (5.5,), len(SIDES))
         offsets = np.resize(SIDES, (len(gaps), 2)) * (half + gaps[:, None])
         centres, boxes = spots[node] + offsets, np.array(taken)
         touched = (abs(centres[:, None] - boxes[:, :2]) < half + boxes[:, 2:4]).all(axis=2)
@@ -45,7 +46,7 @@ def write_names(sheet: Sheet, sites: Mapping[int, str], others: Mapping[int, str
             arrowprops=leader if gaps[best] > gaps[0] else None,
             ha="center",
             va="center",
-            color=INK if is_site else MUTED,
+            color=INK if is_site else CLIENT,
             fontproperties=FontProperties(size=FONT if is_site else FONT - 1.5, weight="bold" if is_site else "normal"),
             bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
             if is_site

@@ -65,9 +65,9 @@ class Sheet:
 
     def dots(self, demand: np.ndarray, colours: Any, edges: Any = "white") -> None:
         """Draws each node with an area that follows its demand, the small over the large."""
-        largest = float(np.clip(14000 / len(demand), 14, 150))
+        largest = float(np.clip(30000 / len(demand), 16, 170))
         even = np.ptp(demand[demand > 0]) == 0 if demand.any() else True
-        sizes = largest * (0.12 + (0.25 if even else 0.88) * demand / (demand.max() or 1))
+        sizes = largest * (0.13 + (0.15 if even else 0.87) * demand / (demand.max() or 1))
         order = np.argsort(-sizes, kind="stable")
         colours, edges = (np.broadcast_to(to_rgba_array(each), (len(sizes), 4))[order] for each in (colours, edges))
         self.axes.scatter(
@@ -75,7 +75,7 @@ class Sheet:
             s=sizes[order],
             c=colours,
             edgecolors=edges,
-            linewidths=min(0.6, largest / 100),
+            linewidths=min(0.5, largest / 100),
             rasterized=len(sizes) > MOST_SHAPES,
             zorder=3,
         )
@@ -102,6 +102,8 @@ def _corners(points: np.ndarray, projection: Projection | None) -> tuple[np.ndar
         south, north = projection.from_middle(np.array([[0.0, -56.0], [0.0, 75.0]]))[:, 1]
         corner = 1.005 * projection.edge().max(axis=0)
         low, high = np.minimum(low, [np.inf, south]).clip(-corner), np.maximum(high, [-np.inf, north]).clip(max=corner)
+        if high[0] - low[0] > 1.6 * corner[0]:  # nearly the whole way round
+            low[0], high[0] = -corner[0], corner[0]
     return low, high
 
 
