@@ -30,7 +30,7 @@ _OUTLINE, _SPARE_DIGITS = re.compile(rb'<path d="[^"]*"'), re.compile(rb"(\.\d\d
 class Picture(Figure):
     """A figure that also knows what a page shows when the pointer is over it."""
 
-    tips: Sequence[tuple[float, float, str]] = ()  # x and y in its first axes, and the text
+    tips: Sequence[tuple[Any, str]] = ()  # a point in its first axes, and the text
 
 
 def new_axes(title: str, height: float = 3.6, x: str = "", y: str = "", width: float = WIDTH) -> tuple[Picture, Axes]:

@@ -67,15 +67,15 @@ def _image(figure: Figure) -> str:
 
 def _spots(figure: Figure) -> str:
     """An unseen spot over each tip of a figure that has been rendered. The style sheet shows its text on hover."""
-    tips = [tip for tip in getattr(figure, "tips", ()) if np.isfinite(tip[:2]).all()]
+    tips = [tip for tip in getattr(figure, "tips", ()) if np.isfinite(tip[0]).all()]
     if not tips:
         return ""
-    inches = figure.axes[0].transData.transform([tip[:2] for tip in tips]) / figure.dpi
+    inches = figure.axes[0].transData.transform([point for point, _ in tips]) / figure.dpi
     # Spots shrink where they crowd, so that each can be reached.
     sizes = KDTree(inches).query(inches, k=2)[0][:, 1].clip(SMALLEST_SPOT, LARGEST_SPOT)
     width, height = figure.get_size_inches() / 100
     spots = []
-    for (x, y), size, (*_, tip) in zip(inches, sizes, tips, strict=True):
+    for (x, y), size, (_, tip) in zip(inches, sizes, tips, strict=True):
         lines = escape("\n".join(map(printable, tip.split("\n"))))
         place = f"--x:{x / width:.2f}%;top:{100 - y / height:.2f}%;width:{size / width:.2f}%"
         high = ' class="high"' * bool(100 * height - y < TIP_ROOM)

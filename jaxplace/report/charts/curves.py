@@ -56,7 +56,7 @@ def _curve(reading: Reading, rows: list[Row], along: str, series: dict[str, str]
                 f"{label} {reading.amount(measure, row[key])}",
                 listing(names),
             ]
-            tips.append((row[along], row[key], "\n".join(filter(None, lines))))
+            tips.append(((row[along], row[key]), "\n".join(filter(None, lines))))
         if along != "count" and len(legend) == 1:
             for row in shown[:: -(-len(shown) // MOST_COUNTS_WRITTEN)]:
                 spot = row[along], row[key]

@@ -49,7 +49,7 @@ def coverage(plans: Mapping[str, Reading]) -> Figure:
         for at in _thinned(x / end, y, TIP_SPACING):
             client = reading.check.assignments[order[at]].client
             lines = [f"{percent(y[at])} within {reading.distance(x[at])}", f"such as {short(client, 60)}"]
-            tips.append((x[at], y[at], "\n".join([name] * (len(plans) > 1) + lines)))
+            tips.append(((x[at], y[at]), "\n".join([name] * (len(plans) > 1) + lines)))
     figure.tips = tips
     legend = legend if len(plans) > 1 else {}
     _mark_target(axes, last, legend)

@@ -36,7 +36,7 @@ def change_map(comparison: Comparison) -> Figure:
         if chosen := [node for node in changes if changes[node] == kind]:
             size = np.clip(2500 / len(changes), 12, 70 if kind == "kept" else 110)
             edge = "white" if kind == "closed" else INK
-            sheet.axes.scatter(*sheet.points[chosen].T, size, colour, marker=shape, edgecolors=edge, zorder=4)
+            sheet.marks(chosen, shape, size, colour, edge)
             legend[f"site {kind}"] = marker(shape, colour, edge, 9)
     texts = {node: short(network.names[node]) for node in changes}
     write_names(sheet, texts, {})
@@ -45,7 +45,7 @@ def change_map(comparison: Comparison) -> Figure:
         lines = [short(network.names[node], LONGEST_NAME)]
         if node in rows:
             lines += [_served(plan, rows[node], when) for when in ("before", "after")]
-        tips.append((*sheet.points[node], "\n".join(lines + ([f"site {changes[node]}"] if node in changes else []))))
+        tips.append((sheet.points[node], "\n".join(lines + ([f"site {changes[node]}"] if node in changes else []))))
     sheet.figure.tips = tips
     add_legend(sheet.figure, legend)
     return sheet.figure

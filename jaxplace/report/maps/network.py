@@ -30,8 +30,7 @@ def network_map(placed: Placed) -> Figure:
     legend |= _draw_lines(sheet, placed, areas)
     sheet.dots(areas.demand, areas.tints(1.0, FAINT, "#9aa5b1"), np.where(areas.owner == SHARED, MUTED, "white"))
     size = np.clip(2500 / max(len(areas.sites), 1), 12, 85)
-    colours = areas.colours[areas.sites]
-    sheet.axes.scatter(*areas.points[areas.sites].T, size, colours, marker="s", edgecolors=INK, linewidths=1, zorder=4)
+    sheet.marks(areas.sites, "s", size, areas.colours[areas.sites], INK)
     roles = reading.view.roles(placed.problem, placed.check)
     others = {node: short(name) for node, name in enumerate(network.names)}
     sites = {node: others.pop(node) for node in areas.sites.tolist()}

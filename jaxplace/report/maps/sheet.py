@@ -71,7 +71,8 @@ class Sheet:
         order = np.argsort(-sizes, kind="stable")
         colours, edges = (np.broadcast_to(to_rgba_array(each), (len(sizes), 4))[order] for each in (colours, edges))
         self.axes.scatter(
-            *self.points[order].T,
+            self.points[order, 0],
+            self.points[order, 1],
             s=sizes[order],
             c=colours,
             edgecolors=edges,
@@ -79,6 +80,11 @@ class Sheet:
             rasterized=len(sizes) > MOST_SHAPES,
             zorder=3,
         )
+
+    def marks(self, nodes: Any, shape: str, size: float, colours: Any, edge: str) -> None:
+        """Draws sites, over all else but names."""
+        x, y = self.points[nodes].T
+        self.axes.scatter(x, y, size, colours, marker=shape, edgecolors=edge, linewidths=1, zorder=4)
 
 
 def _positions(network: Network) -> tuple[np.ndarray, Projection | None]:

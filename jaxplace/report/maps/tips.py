@@ -13,7 +13,7 @@ from jaxplace.report.wording import DIGITS, cell, number
 LONGEST_NAME = 60
 
 
-def service_tips(reading: Reading, areas: Areas) -> list[tuple[float, float, str]]:
+def service_tips(reading: Reading, areas: Areas) -> list[tuple[np.ndarray, str]]:
     names, served = reading.problem.network.names, reading.clients
     sites = {areas.nodes[row["site"]]: row for row in reading.check.sites}
     distance = np.array([served[name].distance if name in served else 0.0 for name in names])
@@ -28,7 +28,7 @@ def service_tips(reading: Reading, areas: Areas) -> list[tuple[float, float, str
         if (row := sites.get(node)) is not None:
             servers = f", servers {short(cell(row['servers']), LONGEST_NAME)}" if "servers" in row else ""
             lines.append(f"site: load {number(row['load'], DIGITS)}{servers}")
-        tips.append((*areas.points[node], "\n".join(lines)))
+        tips.append((areas.points[node], "\n".join(lines)))
     return tips
 
 
