@@ -39,6 +39,9 @@ def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
     else:
         verdict = "No plan meets the rules." if result.status == "infeasible" else "No feasible plan was found."
         answer = [markup.notice(verdict, [result.reason])]
+    broken = (
+        "This result does not hold for the problem as it is now." if result.feasible else "These sites break a rule."
+    )
     clients = reading.in_words(reading.worst_served(markup.MOST_ROWS))
     repeat = {
         "problem file": placed.problem.file and PurePath(placed.problem.file).name,
@@ -50,7 +53,7 @@ def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
     return markup.page(
         reading.title,
         markup.paragraph(reading.question, "question"),
-        markup.notice("This result does not hold for the problem as it is now.", placed.warnings),
+        markup.notice(broken, placed.warnings),
         *answer,
         markup.gallery(figure for name, figure in figures.items() if name != "convergence"),
         markup.table("Sites", reading.sites()),

@@ -19,6 +19,8 @@ Row = dict[str, Any]
 
 TIMES = {"ns", "us", "µs", "μs", "ms", "s", "msec", "microseconds", "milliseconds", "seconds"}
 LEADING = ("mean_distance", "p95_distance", "max_distance")
+LABELS = {"max_distance": "worst distance", "farthest": "worst distance", "total_distance": "demand × distance"}
+SHARES = ("covered",)  # keys that hold a share of the demand
 IF_LOST = "_if_lost"
 SHARE = "%"  # the unit of a share of the demand
 
@@ -69,24 +71,24 @@ class Reading:
 
     def label(self, key: str) -> str:
         """A key of a check in words."""
-        key = "max_distance" if key == "farthest" else key
-        return self.worded(heading(key).replace("max distance", "worst distance"))
+        return self.worded(LABELS.get(key) or heading(key))
 
     def column(self, key: str) -> str:
         """A label with its unit, for a column or an axis."""
-        return self.label(key) + (f" ({self.unit})" if self.unit and is_distance(key) else "")
+        unit = self.amount(key, 0).unit
+        return self.label(key) + (f" ({unit})" if unit else "")
 
     def distance(self, value: float | None) -> str:
         return str(Amount(value, self.unit))
 
     def amount(self, key: str, value: Any) -> Amount:
-        return Amount(value, self.unit if is_distance(key) and isinstance(value, int | float) else None)
+        unit = SHARE if key in SHARES else self.unit if is_distance(key) else None
+        return Amount(value, unit if isinstance(value, int | float) else None)
 
     def in_words(self, rows: list[Row]) -> list[Row]:
         """Rows of a check with their columns in words, and distances and loads cut to the digits that matter."""
         labels = {key: self.column(key) for row in rows for key in row}
-        cut = {key for key in labels if is_distance(key) or key in ("load", "demand", "utilisation")}
-        return [{labels[key]: rounded(value) if key in cut else value for key, value in row.items()} for row in rows]
+        return [{labels[key]: _shown(key, value) for key, value in row.items()} for row in rows]
 
     @cached_property
     def distances(self) -> np.ndarray:
@@ -137,7 +139,7 @@ class Reading:
             figures[self.worded(terms.objective)] = self.amount(terms.objective, value)
         figures |= {self.label(key): self.amount(key, value) for key, value in self.headline.items()}
         figures |= {self.label(key): self.amount(key, self.spread[key]) for key in LEADING}
-        if terms.within is not None and self.loads.any():
+        if terms.within is not None and self.loads.any() and "coverage" not in self.headline:
             share = self.share_within(terms.within)
             if terms.share is not None or share < 1:
                 figures[f"demand within {self.distance(terms.within)}"] = Amount(share, SHARE)
@@ -202,4 +204,10 @@ class Served(NamedTuple):
 
 
 def is_distance(key: str) -> bool:
-    return "distance" in key or key == "farthest"
+    return ("distance" in key and key != "total_distance") or key in ("farthest", "latency")
+
+
+def _shown(key: str, value: Any) -> Any:
+    if key in SHARES and isinstance(value, float):
+        return rounded(100 * value)
+    return rounded(value) if is_distance(key) or key.endswith(("load", "demand", "utilisation")) else value

@@ -55,7 +55,7 @@ def _print_tables(reading: Reading, result: Result) -> None:
     else:
         print_records(reading.sites(sorted(rows, key=_fullness, reverse=True)), "Busiest sites", MOST_ROWS)
         say("`jaxplace check` lists every site of a saved result.", style="dim")
-    _print_weak_points(reading, MOST_WEAK_POINTS)
+    _print_weak_points(reading, MOST_NAMED)
     for title, records in detail_tables(reading, result).items():
         print_records(records, title, 2 * MOST_ROWS)
 

@@ -27,9 +27,14 @@ def curves(reading: Reading, rows: list[Row]) -> dict[str, Figure]:
     if is_distance(name):
         series[reading.label(name)] = "objective"
     figures = {"curve": _curve(reading, rows, along, series, "distance")} if series else {}
-    if rows and (not series or (reading.terms.objective and not is_distance(name))):
+    if rows and (not series or (reading.terms.objective and not is_distance(name) and not _is_money(name, along))):
         figures["curve-objective" if series else "curve"] = _curve(reading, rows, along, {name: "objective"}, name)
     return figures
+
+
+def _is_money(name: str, along: str) -> bool:
+    """Cost against cost would say nothing."""
+    return name == "cost" and along == "site_cost"
 
 
 def _has(row: Row, key: str) -> bool:
