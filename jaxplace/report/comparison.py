@@ -110,7 +110,7 @@ class Comparison:
         return f"<Comparison: {sites}; {len(self.gains)} clients gain, {len(self.losses)} lose>"
 
     def _repr_html_(self) -> str:
-        return notebook_table(self.after.title, change_facts(self), figure_table(self))
+        return notebook_table(title_of(self), change_facts(self), figure_table(self))
 
 
 def shift(row: Row) -> float:
@@ -150,6 +150,11 @@ def compare(before: Plan, after: Plan, problems: tuple[Problem | None, Problem |
     ):
         warnings.append("the two problems differ in their demand, and each plan's figures follow its own")
     return Comparison(old, new, warnings)
+
+
+def title_of(comparison: Comparison) -> str:
+    title = comparison.after.problem.title
+    return f"{title}: before and after" if title else "Before and after"
 
 
 def questions(comparison: Comparison) -> list[str]:

@@ -8,7 +8,15 @@ from matplotlib.figure import Figure
 
 from jaxplace.errors import listing
 from jaxplace.report import markup
-from jaxplace.report.comparison import Comparison, change_facts, client_table, figure_table, questions, site_table
+from jaxplace.report.comparison import (
+    Comparison,
+    change_facts,
+    client_table,
+    figure_table,
+    questions,
+    site_table,
+    title_of,
+)
 from jaxplace.report.facts import (
     SweepLike,
     combinations,
@@ -32,6 +40,7 @@ def compose(subject: Placed | Comparison | SweepLike, figures: Mapping[str, Figu
 
 def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
     result, reading = placed.result, placed.reading
+    title, line = reading.headings
     if placed.check.sites or result.feasible:
         names = "" if placed.problem.network.grid else listing(result.sites, MOST_NAMED)
         answer = [markup.paragraph(names, "answer"), markup.facts(leading_facts(reading))]
@@ -51,8 +60,8 @@ def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
         "versions": result.versions or None,
     }
     return markup.page(
-        reading.title,
-        markup.paragraph(reading.question, "question"),
+        title,
+        markup.paragraph(line, "question"),
         markup.notice(broken, placed.warnings),
         *answer,
         markup.gallery(figure for name, figure in figures.items() if name != "convergence"),
@@ -74,7 +83,7 @@ def _comparison_page(comparison: Comparison, figures: Mapping[str, Figure]) -> s
         shown is not changed
     )
     return markup.page(
-        f"{comparison.after.title}: before and after",
+        title_of(comparison),
         *(markup.paragraph(question, "question") for question in questions(comparison)),
         markup.facts(change_facts(comparison), "list large"),
         markup.table("", figure_table(comparison)),

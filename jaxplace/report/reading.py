@@ -54,9 +54,12 @@ class Reading:
         return (self.problem.network.unit or "") if self.terms.unit is None else self.terms.unit
 
     @property
-    def title(self) -> str:
+    def headings(self) -> tuple[str, str]:
+        """A title and the line under it. A problem without a title goes by its question."""
         problem = self.problem
-        return problem.title or (PurePath(problem.file).name if problem.file else f"A {problem.model} problem")
+        if problem.title:
+            return problem.title, self.question
+        return self.question.removesuffix("."), PurePath(problem.file).name if problem.file else ""
 
     @property
     def question(self) -> str:

@@ -7,7 +7,15 @@ from typing import Any
 from jaxplace.models import dispatch
 from jaxplace.models.problem import Problem
 from jaxplace.models.result import Check, Result
-from jaxplace.report.comparison import Comparison, change_facts, client_table, figure_table, questions, site_table
+from jaxplace.report.comparison import (
+    Comparison,
+    change_facts,
+    client_table,
+    figure_table,
+    questions,
+    site_table,
+    title_of,
+)
 from jaxplace.report.facts import detail_tables, leading_facts, other_facts, solver_facts, standing
 from jaxplace.report.reading import Reading
 from jaxplace.report.terminal import Terminal, print_facts, print_records, say
@@ -35,8 +43,9 @@ def print_result(problem: Problem, result: Result) -> None:
 
 
 def _print_question(reading: Reading) -> None:
-    say(reading.title, style="bold")
-    say(reading.question, "")
+    title, line = reading.headings
+    say(title, style="bold")
+    say(*filter(None, [line]), "")
 
 
 def _with_names(reading: Reading) -> dict[str, str]:
@@ -91,7 +100,7 @@ def _print_faults(faults: list[str]) -> None:
 
 
 def print_comparison(comparison: Comparison) -> None:
-    say(f"{comparison.after.title}: before and after", style="bold")
+    say(title_of(comparison), style="bold")
     say(*questions(comparison), "")
     print_facts(change_facts(comparison))
     say("")

@@ -12,7 +12,7 @@ def solved(command):
 
 def test_page_figures_and_assignments_are_written(solved):
     assert solved("report result.json --png pictures --svg pictures --csv who.csv")[::2] == (0, "")
-    assert "<h1>line.toml</h1>" in Path("result.html").read_text("utf-8")
+    assert "<h1>Least mean distance: 2 sites</h1>" in Path("result.html").read_text("utf-8")
     assert Path("pictures/placement.png").read_bytes().startswith(b"\x89PNG")
     assert "Service areas of 2 sites" in Path("pictures/placement.svg").read_text("utf-8")
     assert len(Path("who.csv").read_text().splitlines()) == 6
