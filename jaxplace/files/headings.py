@@ -34,7 +34,8 @@ SUMMARIES = ("total", "totals", "grand_total", "sum", "average", "mean", "median
 def find_heading(headings: Sequence[str], words: Sequence[str], tails: Sequence[str] = ()) -> int | None:
     """The column headed by the first of `words`, alone or else with a tail, as in `From city`."""
     phrases = (*words, *(f"{word}{joint}{tail}" for word in words for tail in tails for joint in ("_", "")))
-    return next((headings.index(phrase) for phrase in phrases if phrase in headings), None)
+    present = set(headings)
+    return next((headings.index(phrase) for phrase in phrases if phrase in present), None)
 
 
 def id_column(headings: Sequence[str], names: int) -> int | None:

@@ -10,11 +10,13 @@ from typing import Any, NoReturn
 from jaxplace.errors import InputError
 
 
-def parse_json(text: str) -> Any:
+def parse_json(text: str, *, gaps: bool = False) -> Any:
+    """With `gaps`, the NaN and Infinity that Python writes are null."""
     if not text.strip():
         raise InputError("the file is empty")
+    constant = (lambda name: None) if gaps else _refuse_constant
     try:
-        return json.loads(text, parse_int=_whole, parse_constant=_refuse_constant, object_pairs_hook=_without_repeats)
+        return json.loads(text, parse_int=_whole, parse_constant=constant, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         cause = re.sub(r"( starting)? at$", "", error.msg.lower())
         raise InputError(f"not valid JSON: {cause}", f"line {error.lineno}, column {error.colno}") from None

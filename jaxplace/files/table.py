@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from statistics import median_high
 from typing import Any
 
@@ -59,6 +60,7 @@ class Sheet:
     def headings(self, row: int) -> list[str]:
         return [fold(cell) for cell in self.rows[row]]
 
+    @cached_property
     def first_full_row(self) -> int:
         """The first row that is no title."""
         extents = [self.extent(row) for row in range(len(self.rows))]
@@ -77,13 +79,15 @@ class Sheet:
         return self.rows[row][:2] == [cells[0] for cells in self.rows[row + 1 : row + 3]]
 
     def is_units(self, row: int) -> bool:
+        """Whether a row has no name, and only units: known ones, or short words over numbers."""
         first, *rest = self.rows[row]
-        said = [cell for cell in rest if cell]
-        return (
-            bool(said)
-            and all(map(_UNITS.fullmatch, said))
-            and (bool(_UNITS.fullmatch(first)) or fold(first) in _OVER_UNITS)
-        )
+        below = self.rows[row + 1][1:] if row + 1 < len(self.rows) else []
+        over = [re.fullmatch(r"[\d.,+-]+", cell) for cell in below] + [None] * len(rest)
+        fits = [
+            _UNITS.fullmatch(cell) or (number and re.fullmatch(r"\D\D?", cell))
+            for cell, number in zip(rest, over, strict=False)
+        ]
+        return any(rest) and all(fits) and (bool(_UNITS.fullmatch(first)) or fold(first) in _OVER_UNITS)
 
     def refuse_fault(self, row: int, column: int) -> None:
         """Refuses a cell that a spreadsheet failed to work out."""
@@ -213,7 +217,7 @@ def _separator(text: str) -> str:
     lower = lines[len(lines) // 2 :]
     for mark in sorted(counts, key=lambda mark: -counts[mark]):
         if counts[mark] and 2 * sum(mark in line for line in lower) >= len(lower):
-            return " " if mark == "," and _is_spaced(lines) else mark
+            return " " if mark == "," and (_is_spaced(lines) or (len(lower) > 1 and _is_spaced(lower))) else mark
     if any("," in line for line in lower) or 2 * sum(" " in line for line in lower) < len(lower):
         return ","
     return " "

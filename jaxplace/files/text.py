@@ -64,7 +64,10 @@ def decode(data: bytes, expected: Iterable[str] = ()) -> tuple[str, list[str]]:
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError("this is not a text file: it has a NUL character", f"line {line}")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if (fence := re.match(r"```\w*(?=\n)", text)) and text.rstrip().endswith("\n```"):  # as pasted from a page
+        text = text[fence.end() :].rstrip()[:-3]
+    return text, notes
 
 
 def _mostly_utf8(data: bytes) -> bool:

@@ -1,5 +1,6 @@
 """The last step of building any network: fixes its distance, and notes how its quirks are treated."""
 
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -56,18 +57,16 @@ def _coordinate_notes(network: NetworkData) -> list[str]:
 
 def _spelling_notes(network: NetworkData) -> list[str]:
     first: dict[str, str] = {}
-    twins = [
-        f"{first[name.casefold()]} and {name}"
-        for name in network.names
-        if first.setdefault(name.casefold(), name) != name
-    ]
-    return [f"names that differ only in letter case are different nodes: {listing(twins, 3)}"] if twins else []
+    spelt = ((name, unicodedata.normalize("NFKC", name).casefold().rstrip(".")) for name in network.names)
+    twins = [f"{first[key]} and {name}" for name, key in spelt if first.setdefault(key, name) != name]
+    return [f"names that differ only in case or form are different nodes: {listing(twins, 3)}"] if twins else []
 
 
 def _without_links(network: NetworkData, chosen: str | None, routed: bool) -> NetworkData:
     allowed: tuple[str, ...]
     if network.matrix is not None:
         allowed, why = ("km", "ms"), "a table of distances is used as measured"
+        network = replace(network, notes=(*network.notes, *_spelling_notes(network)))
     elif network.geographic:
         allowed, why = ("km", "ms"), "places have no links, so their distance is km or ms"
         network = replace(network, distance=chosen or ("ms" if routed else "km"))

@@ -64,7 +64,7 @@ def _unwrapped(record: Any) -> Any:
 
 
 def _only_table(text: str, picks: tuple[str, ...], values: bool = False) -> tuple[tuple[str, ...], Any]:
-    content = _lines(text) or parse_json(text)
+    content = _lines(text) or parse_json(text, gaps=True)
     if isinstance(content, dict) and content.keys() >= {"model", "sites"} and "status" in content:
         raise InputError("this is a saved result, not a problem or its data")
     for pick in picks:
@@ -89,7 +89,7 @@ def _lines(text: str) -> list[Any] | None:
     records = []
     for number, line in enumerate(text.split("\n"), 1):
         try:
-            records += [parse_json(line)] if line.strip() else []
+            records += [parse_json(line, gaps=True)] if line.strip() else []
         except InputError as error:
             raise InputError(error.cause, f"line {number}") from None
     return records

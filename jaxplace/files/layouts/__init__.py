@@ -33,7 +33,7 @@ def read(sheet: Sheet, options: Options) -> NetworkData:
 
 def _found(sheet: Sheet, options: Options) -> Layout:
     if options.format == "points":
-        return Layout("points", Table(sheet, header_of(sheet), sheet.first_full_row()), {})
+        return Layout("points", Table(sheet, header_of(sheet), sheet.first_full_row), {})
     if layout := by_headings(sheet, options):
         return layout
     if options.format == "places":

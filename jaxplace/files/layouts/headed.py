@@ -28,7 +28,7 @@ def stated_roles(sheet: Sheet, options: Options) -> Layout | None:
     if not given:
         return None
     wanted = [column for each in given.values() for column in (each if isinstance(each, tuple) else [each])]
-    first = sheet.first_full_row()
+    first = sheet.first_full_row
     header: int | None
     if titles := [column for column in wanted if isinstance(column, str)]:
         found = [sum(_position(row, title) is not None for title in titles) for row in top]

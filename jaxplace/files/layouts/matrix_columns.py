@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxplace.errors import InputError
+from jaxplace.files.headings import NAMES
 from jaxplace.files.layouts.table import Layout, Table, unsettled
 from jaxplace.files.layouts.vocabulary import hint, is_code, is_naming, is_period, meaning, side
 from jaxplace.files.numbers import counts_up, is_number
@@ -21,11 +22,14 @@ def label_column(layout: Layout, options: Options) -> int | None:
         return roles[role]
     free = [column for column in table.columns if column not in (*roles.values(), *(layout.sites or ()))]
     if worded := [column for column in free if column in table.worded]:
-        titles = set(table.titles)
-        first = next((at for at in table.numeric if at > worded[0]), len(table.columns))
-        worded = [column for column in worded if column < first]
-        # Of a country and a city, the city; of a name and a code, the one that heads the columns.
-        return max(worded, key=lambda at: (table.distinct(at), len(titles.intersection(table.cells(at))) > 1, -at))
+        titles, first = set(table.titles), next((at for at in table.numeric if at > worded[0]), len(table.columns))
+
+        def rank(at: int) -> tuple[int, bool, bool, int]:
+            """Of a country and a city, the city; of a name and a code, the one that heads the columns."""
+            heads = at < first and len(titles.intersection(table.cells(at))) > 1
+            return table.distinct(at), heads, table.headings[at] in NAMES, -at
+
+        return max(worded, key=rank)
     if table.header is None or not free or free[0]:
         return None
     title, others = table.titles[0], table.titles[1:]

@@ -16,7 +16,7 @@ _AS_LINKS = ("for links", 'format = "links"')
 
 def with_corner(sheet: Sheet) -> Sheet:
     """R, and pandas in print, write no cell over the row labels."""
-    first = sheet.first_full_row()
+    first = sheet.first_full_row
     top, below = sheet.rows[first][: sheet.extent(first)], range(first + 1, min(first + 4, len(sheet.rows)))
     if top[0] and below and all(sheet.extent(row) == len(top) + 1 for row in below) and len(top) > 1:
         labelled = top[0] == sheet.cell(below[0], 0)
@@ -27,7 +27,7 @@ def with_corner(sheet: Sheet) -> Sheet:
 
 def header_of(sheet: Sheet) -> int | None:
     """The row of headings, if there is one. Of two rows of words over the numbers it is the lower."""
-    first = sheet.first_full_row()
+    first = sheet.first_full_row
     below = [row for row in range(first + 1, min(len(sheet.rows), first + MAX_TITLE_ROWS)) if sheet.filled(row) > 1]
     top, labels = sheet.rows[first], [sheet.cell(row, 0) for row in range(first + 1, len(sheet.rows))]
     numeric = [
@@ -50,7 +50,7 @@ def header_of(sheet: Sheet) -> int | None:
             return None
         lower = below[0] if len(below) > 1 else first
         grouped = not any(map(stands_for_number, sheet.rows[lower])) and sheet.filled(lower) >= len(numeric)
-        repeats = len(set(filter(None, top[1:]))) < len(numeric)
+        repeats = len(set(filter(None, top[1:]))) < len(numeric) or sheet.filled(first) < sheet.filled(lower)
         return lower if grouped and repeats and is_worded(lower) and not sheet.is_units(lower) else first
     if not below:
         return None
@@ -62,7 +62,7 @@ def header_of(sheet: Sheet) -> int | None:
 
 def by_shape(sheet: Sheet, options: Options) -> Layout:
     sheet = with_corner(sheet)
-    first = sheet.first_full_row()
+    first = sheet.first_full_row
     if options.format is None and not any(sheet.filled(row) > 1 for row in range(first + 1, len(sheet.rows))):
         raise InputError("cannot tell what network this is: the table has a single row")
     table = Table(sheet, header_of(sheet), first)

@@ -29,12 +29,13 @@ class Table:
         self.headings = [fold(title) for title in self.titles]
         self.rows = sheet.body(header, _Recurring(sheet, header), first)
         self._cells: dict[int, list[str]] = {}
+        self._distinct: dict[tuple[int, ...], int] = {}
 
     def without(self, rows: Collection[int]) -> "Table":
         if not rows:
             return self
         fewer = copy.copy(self)
-        fewer.rows, fewer._cells = [row for row in self.rows if row not in rows], {}
+        fewer.rows, fewer._cells, fewer._distinct = sorted(set(self.rows).difference(rows)), {}, {}
         return fewer
 
     def cells(self, column: int) -> list[str]:
@@ -65,7 +66,9 @@ class Table:
         return sorted(set(self.columns) - {*self.numeric, *self.times})
 
     def distinct(self, *columns: int) -> int:
-        return len(set(zip(*map(self.cells, columns), strict=True)))
+        if columns not in self._distinct:
+            self._distinct[columns] = len(set(zip(*map(self.cells, columns), strict=True)))
+        return self._distinct[columns]
 
     def is_whole(self, column: int) -> bool:
         return all(cell.isascii() and cell.isdigit() for cell in self.cells(column))

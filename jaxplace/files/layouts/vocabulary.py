@@ -30,7 +30,8 @@ _ATTRIBUTE = _set(
     "id ids code zip zipcode postcode fips rank year elevation altitude gdp capacity bandwidth price cost costs "
     "revenue growth density count number age salary income score rating quantity qty priority asn timezone utc "
     "loss lost jitter stddev mdev std samples packets sent received timestamp epoch threshold sla slo budget limit "
-    "mbps gbps kbps throughput speed utilisation utilization size ttl port percent pct share sales profit amount"
+    "mbps gbps kbps throughput speed utilisation utilization size ttl port percent pct share sales profit amount "
+    "lease factor"
 )
 _ALONE = _set("area tier level type class group status month day week hour date alt continent num n")
 # Words that qualify a heading without changing what it is.
@@ -143,7 +144,7 @@ def is_naming(title: str) -> bool:
 
 def axis(title: str) -> str | None:
     """Latitude or longitude, if a heading could be that."""
-    words = words_of(title)
+    words = () if title[:1].isdigit() else words_of(title)
     for name, spellings in (
         ("latitude", (*LATITUDE, "latitud", "breite", "breitengrad", "intptlat")),
         ("longitude", (*LONGITUDE, "longitud", "länge", "längengrad", "intptlong")),
