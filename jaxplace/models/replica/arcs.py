@@ -29,21 +29,21 @@ class Arcs(NamedTuple):
         return csr_array((length[kept], ends), shape=(nodes, nodes))
 
 
-def read_arcs(network: Network, link_cost: str | float | None) -> tuple[Arcs, list[str]]:
-    """The arcs, and notes for the user on what stood in for a missing column."""
+def read_arcs(network: Network, link_cost: str | float | None) -> tuple[Arcs, str | None, list[str]]:
+    """The arcs, the unit of their delays if it is known, and notes on what stood in for a missing column."""
     links, notes = network.links, []
     assert links is not None
     column = next(filter(None, (find_column(name, links.columns) for name in ("delay", "latency", "ms"))), None)
     if column and network.distance in (None, own_distance(network)):
         # A network built in Python always has a distance, whether or not one was chosen.
-        delay = _measure(network, column, network.rounding)
+        delay, measure = _measure(network, column, network.rounding), column
         if network.distance not in (None, column):
             notes.append(f"delays are the column {column!r}, not {network.distance!r}")
     elif network.distance not in (None, "cost"):
-        delay = network.lengths()
+        delay, measure = network.lengths(), network.distance
     else:
         try:
-            delay = _measure(network, "ms", network.rounding)
+            delay, measure = _measure(network, "ms", network.rounding), "ms"
         except InputError:
             columns = ", ".join(['"hops"', *(f'"{name}"' for name in links.columns)])
             cause = f"the links have no delay column; say what stands for it: one of {columns}"
@@ -60,7 +60,7 @@ def read_arcs(network: Network, link_cost: str | float | None) -> tuple[Arcs, li
     arcs = Arcs(links.source, links.target, np.asarray(delay, float), np.asarray(cost, float))
     if not network.directed:
         arcs = Arcs(*(np.concatenate(pair) for pair in zip(arcs, arcs.reversed(), strict=True)))
-    return Arcs(*(column[arcs.tail != arcs.head] for column in arcs)), notes
+    return Arcs(*(column[arcs.tail != arcs.head] for column in arcs)), replace(network, distance=measure).unit, notes
 
 
 def _measure(network: Network, name: str, rounding: str | None = None) -> np.ndarray:

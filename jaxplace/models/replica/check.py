@@ -64,6 +64,7 @@ def check(problem: ReplicaProblem, answer: Answer) -> Check:
             faults.append(f"{site} has a load of {row['load']:.0f}, over its capacity of {row['capacity']}")
     server_cost = math.fsum(row["cost"] for row in rows.values())
     measures = {
+        "server_count": sum(int(count) for site in rows for count in servers[site].values() if _is_count(count)),
         "server_cost": server_cost,
         "bandwidth_cost": link_cost,
         "longest_delay": max((each.distance for each in assignments), default=0.0),

@@ -48,15 +48,28 @@ class ServerType(Table):
 
 
 class ReplicaSettings(Table):
-    server_types: list[ServerType] = Field(min_length=1, max_length=200)
-    max_round_trip: Amount | None = None
-    max_one_way: Amount | None = None
-    processing_time: Amount = 0.0
-    request_bandwidth: Amount = Field(1.0, le=MAX_MEASURE)
-    reply_bandwidth: Amount = Field(1.0, le=MAX_MEASURE)
-    link_cost: Annotated[str | float | None, PlainValidator(_name_or_amount)] = None
-    routing: Literal["min_cost", "min_delay"] = "min_cost"
-    distances: Literal["round_trip", "one_way"] | None = None  # what they are, in a network with no links
+    server_types: list[ServerType] = Field(
+        min_length=1,
+        max_length=200,
+        description="what can be bought: a name, a capacity in units of demand, a cost, and optionally its `sites`",
+        examples=[[{"name": "small", "capacity": 100, "cost": 3000}, {"name": "large", "capacity": 350, "cost": 5000}]],
+    )
+    max_round_trip: Amount | None = Field(
+        None, description="the bound on request, processing and reply; give this or max_one_way", examples=[100]
+    )
+    max_one_way: Amount | None = Field(None, description="a bound on processing and the reply alone")
+    processing_time: Amount = Field(0.0, description="time at the server, in the unit of the delays")
+    request_bandwidth: Amount = Field(1.0, le=MAX_MEASURE, description="for the requests of a unit of demand")
+    reply_bandwidth: Amount = Field(1.0, le=MAX_MEASURE, description="for the replies to a unit of demand")
+    link_cost: Annotated[str | float | None, PlainValidator(_name_or_amount)] = Field(
+        None, description='of a unit of bandwidth: a link column, "hops", "km", "ms" or a number'
+    )
+    routing: Literal["min_cost", "min_delay"] = Field(
+        "min_cost", description='"min_cost" takes the cheapest route within the bound, "min_delay" the quickest'
+    )
+    distances: Literal["round_trip", "one_way"] | None = Field(
+        None, description='with no links: "round_trip" (the default for a table) or "one_way" (for places)'
+    )
 
     @model_validator(mode="after")
     def _one_bound(self) -> Self:
@@ -80,6 +93,7 @@ class ReplicaProblem(Problem):
     whole_demand = True
     arcs: Arcs  # only if the network has links
     direct: Direct | None = None  # only if it has none
+    unit: str | None  # of the delays
 
     def prepare(self) -> None:
         self.one_way: bool = self.settings.max_one_way is not None
@@ -105,12 +119,12 @@ class ReplicaProblem(Problem):
         """Gives notes for the user on what was assumed."""
         network, settings = self.network, self.settings
         if network.links is None:
-            self.direct = Direct(network, settings.distances, settings.link_cost)
+            self.direct, self.unit = Direct(network, settings.distances, settings.link_cost), network.unit
             return self.direct.notes
         if settings.distances == "round_trip":
             cause = 'a link\'s delay is one way; if these are measured round trips, set network.format = "pairs"'
             raise InputError(cause, "replica.distances")
-        self.arcs, notes = read_arcs(network, settings.link_cost)
+        self.arcs, self.unit, notes = read_arcs(network, settings.link_cost)
         for name, values in (("delay", self.arcs.delay), ("cost", self.arcs.cost)):
             if values.max(initial=0) > MAX_MEASURE:
                 raise InputError(f"a link's {name} of {values.max():g} is over the limit of {MAX_MEASURE:g}", "network")

@@ -110,6 +110,8 @@ def _round(search: Search, arcs: Arcs, rule: Rule) -> Search:
     taken = winner < len(number)
     arc = jnp.minimum(winner, len(number) - 1)
     new_cost, parent = (_pick(each[:, None], arc, jnp.zeros_like(node)) for each in (cost, offered))
+    # A GPU would otherwise read the costs while it writes them, and copy their whole table twice a round to do so.
+    new_cost = lax.optimization_barrier(new_cost)
     # Where only the quickest path counts, a slower one is turned down and closes the node.
     closes = taken & rule.quickest & (horizon > search.last_delay)
     taken &= ~closes

@@ -32,14 +32,17 @@ class Routing(NamedTuple):
     delay: Any  # float [lane], huge but still comparable where a link is overloaded
     fits: Any  # bool [lane], whether no link is full
     bound: Any  # float [lane], on the delay of any routing; infinite if none exists
+    slopes: Any  # float [arc, lane], of the delay by use, which gave that bound
+    settled: Any  # bool, whether every search for paths so far had enough sweeps
 
 
 def begin(flow: Any, fresh: np.ndarray, slack: np.ndarray) -> Routing:
     """A routing that goes on from `flow`, but for the `fresh` commodities."""
     arcs, _, lanes = flow.shape
-    load, zero = np.zeros((arcs, lanes), np.float32), np.zeros(lanes, np.float32)
+    load, zero = np.zeros((arcs, lanes), flow.dtype), np.zeros(lanes, flow.dtype)
     memory, fits = np.zeros(lanes, np.int32), np.zeros(lanes, bool)
-    return Routing(flow, (flow, flow), (load, load), load, fresh, zero, memory, np.float32(slack), zero, fits, zero)
+    aims = (flow, flow), (load, load)
+    return Routing(flow, *aims, load, fresh, zero, memory, slack.astype(flow.dtype), zero, fits, zero, load, np.True_)
 
 
 def queue_terms(use: Array, slack: Array | float) -> tuple[Array, Array, Array]:
@@ -51,16 +54,24 @@ def queue_terms(use: Array, slack: Array | float) -> tuple[Array, Array, Array]:
     return value, slope + past * curvature, curvature
 
 
-def route(graph: Graph, placements: Array, capacity: Array, routing: Routing, steps: int, depth: int = 2) -> Routing:
+def route(
+    graph: Graph,
+    placements: Array,
+    capacity: Array,
+    routing: Routing,
+    steps: int = 1,
+    depth: int = 2,
+    sweeps: int | None = None,
+) -> Routing:
     """Takes `steps` steps for placements bool [lane, server, node] and capacities float [lane, link].
 
-    Each direction is conjugate to the last `depth` ones; 0 is plain Frank–Wolfe.
+    Each direction is conjugate to the last `depth` ones; 0 is plain Frank–Wolfe. `sweeps` is static, as in `paths`.
     """
     roots = roots_of(graph, placements)
     inverse = jnp.tile(1 / capacity.T, (2, 1))
     flow = jnp.where(routing.fresh[None], 0, routing.flow)
     routing = routing._replace(flow=flow, load=_load(graph, flow))
-    routing = lax.fori_loop(0, steps, lambda _, now: _deviate(graph, roots, inverse, now, depth), routing)
+    routing = lax.fori_loop(0, steps, lambda _, now: _deviate(graph, roots, inverse, now, depth, sweeps), routing)
     use = routing.load * inverse
     return routing._replace(delay=queue_terms(use, FULL)[0].sum(axis=0), fits=use.max(axis=0) < 1 - FULL)
 
@@ -80,17 +91,18 @@ def _total(flow: Array) -> Array:
     return _total(stored(jnp.concatenate([folded, flow[:, 16 * width :]], axis=1)))
 
 
-def _deviate(graph: Graph, roots: Array, inverse: Array, now: Routing, depth: int) -> Routing:
+def _deviate(graph: Graph, roots: Array, inverse: Array, now: Routing, depth: int, sweeps: int | None) -> Routing:
     use = now.load * inverse
     value, slope, curvature = queue_terms(use, now.slack[None])
     lengths = slope * inverse
-    shortest = shortest_flows(graph, roots, lengths)
+    shortest, settled = shortest_flows(graph, roots, lengths, sweeps)
     shortest_load = _load(graph, shortest)
 
     # Any lengths give a Lagrangian bound. If even shortest paths need more length × capacity than the links have,
     # no routing fits.
     needed = (lengths * shortest_load).sum(axis=0)
     bound = needed - ((jnp.sqrt(slope) - 1) ** 2).sum(axis=0)
+    slopes = jnp.where((bound > now.bound)[None], slope, now.slopes)
     bound = jnp.maximum(now.bound, jnp.where(needed >= (1 - FULL) * slope.sum(axis=0), jnp.inf, bound))
 
     shares = _conjugate_shares(now, shortest_load, inverse, curvature, jnp.minimum(now.memory, depth))
@@ -115,6 +127,8 @@ def _deviate(graph: Graph, roots: Array, inverse: Array, now: Routing, depth: in
         memory=jnp.where((step > 0) & (step < 0.999) & ~tighten, jnp.minimum(now.memory + 1, 2), 0),
         slack=jnp.where(tighten, jnp.maximum(now.slack / 2, FULL), now.slack),
         bound=bound,
+        slopes=slopes,
+        settled=now.settled & settled,
     )
 
 
@@ -145,7 +159,8 @@ def _line_search(use: Array, change: Array, slack: Array) -> Array:
         high, ratio = state[0], jnp.sqrt(state[1])
         return jnp.where(slope_at(high * ratio) > 0, high * ratio, high), ratio
 
-    high, ratio = lax.fori_loop(0, 9, halve, (jnp.ones_like(slack), jnp.asarray(1e-8, slack.dtype)))
+    halvings, shortest = (9, 1e-8) if slack.dtype == jnp.float32 else (16, 1e-16)  # a shorter step would change nothing
+    high, ratio = lax.fori_loop(0, halvings, halve, (jnp.ones_like(slack), jnp.asarray(shortest, slack.dtype)))
     low = high * ratio
     below, above = slope_at(low), slope_at(high)
     secant = low + (high - low) * below / (below - above)

@@ -21,7 +21,7 @@ from jax import Array, lax
 from jaxplace.models.wan.problem import WanProblem
 
 # Each hop lengthens a path by a few last digits at least, so rounding cannot close a loop of next hops.
-STRETCH = 1 + 2.0**-21
+STRETCH = 4  # times the floats' precision
 FAR = 1e38
 
 
@@ -41,7 +41,7 @@ def demands(problem: WanProblem) -> np.ndarray:
     return np.hstack([problem.traffic[:, problem.destinations], problem.requests.T, problem.replies.T])
 
 
-def build_graph(problem: WanProblem) -> Graph:
+def build_graph(problem: WanProblem, dtype: Any = np.float32) -> Graph:
     nodes, servers = len(problem.names), len(problem.replicas)
     tail, head = problem.ends.ravel(), problem.ends[::-1].ravel()
     order = np.argsort(tail, kind="stable")
@@ -51,7 +51,7 @@ def build_graph(problem: WanProblem) -> Graph:
     neighbour = np.tile(np.arange(nodes), (max(problem.degree, 4), 1))
     arc = np.zeros_like(neighbour)
     neighbour[slot, tail], arc[slot, tail] = head, np.arange(len(tail))
-    demand = (demands(problem) / problem.offered).astype(np.float32)
+    demand = (demands(problem) / problem.offered).astype(dtype)
     backward = np.arange(demand.shape[1]) >= demand.shape[1] - servers
     indices = [each.astype(np.int32) for each in (neighbour, arc, tail, problem.destinations)]
     return Graph(*jax.device_put([*indices, demand, backward]))
@@ -70,9 +70,12 @@ def roots_of(graph: Graph, placements: Array) -> Array:
     return jnp.concatenate([jnp.broadcast_to(fixed, (*fixed.shape[:2], lanes)), replicas, replicas], axis=1)
 
 
-def shortest_flows(graph: Graph, roots: Array, lengths: Array) -> Array:
-    """Float [arc, commodity, lane] under arc lengths [arc, lane]. Demand that can reach no root is left out."""
-    slots = len(graph.neighbour)
+def shortest_flows(graph: Graph, roots: Array, lengths: Array, sweeps: int | None = None) -> tuple[Array, Array]:
+    """Float [arc, commodity, lane] under arc lengths [arc, lane]. Demand that can reach no root is left out.
+
+    Also says whether the `sweeps` were enough; if not, the flows are wrong. None takes as many as are needed.
+    """
+    slots, stretch = len(graph.neighbour), 1 + STRETCH * float(jnp.finfo(lengths.dtype).eps)
     ahead, behind = _rows(lengths, graph.arc), _rows(opposite(lengths), graph.arc)
     spare = (graph.neighbour == jnp.arange(graph.neighbour.shape[1])[None, :])[:, :, None]
     ahead, behind = jnp.where(spare, jnp.inf, ahead), jnp.where(spare, jnp.inf, behind)
@@ -82,15 +85,18 @@ def shortest_flows(graph: Graph, roots: Array, lengths: Array) -> Array:
 
     def by_way_of(slot: Array, distance: Array) -> Array:
         length = jnp.where(graph.backward[None, :, None], behind[slot][:, None], ahead[slot][:, None])
-        return _rows(distance, graph.neighbour[slot]) * STRETCH + length
+        return _rows(distance, graph.neighbour[slot]) * stretch + length
 
     def relax(distance: Array) -> Array:
+        if sweeps is not None:  # one kernel on an accelerator, which would launch one more for each slot's lengths
+            length = jnp.where(graph.backward[None, None, :, None], behind[:, :, None], ahead[:, :, None])
+            return _least(distance, (_rows(distance, graph.neighbour) * stretch + length).min(axis=0))
         return over_slots(lambda slot, best: _least(best, by_way_of(slot, distance)), distance)
 
-    distance = _settle(relax, jnp.where(roots, 0, FAR).astype(lengths.dtype))
+    distance, found = _settle(relax, jnp.where(roots, 0, FAR).astype(lengths.dtype), sweeps)
 
     def choose(slot: Array, way: Array) -> Array:
-        shortest = by_way_of(slot, distance) <= distance * ((1 + STRETCH) / 2)
+        shortest = by_way_of(slot, distance) <= distance * ((1 + stretch) / 2)
         return jnp.where(shortest, graph.arc[slot][:, None, None], way)
 
     way_out = over_slots(choose, jnp.full(roots.shape, -1, jnp.int32))
@@ -108,8 +114,9 @@ def shortest_flows(graph: Graph, roots: Array, lengths: Array) -> Array:
 
         return over_slots(add, demand)
 
-    passing = _settle(gather, demand)
-    return jnp.where(_rows(way_out, graph.tail) == jnp.arange(arcs)[:, None, None], _rows(passing, graph.tail), 0)
+    passing, loaded = _settle(gather, demand, sweeps)
+    flows = jnp.where(_rows(way_out, graph.tail) == jnp.arange(arcs)[:, None, None], _rows(passing, graph.tail), 0)
+    return flows, found & loaded
 
 
 def _rows(values: Array, rows: Array) -> Array:
@@ -122,8 +129,15 @@ def _least(first: Array, second: Array) -> Array:
     return jnp.where(second < first, second, first)
 
 
-def _settle(sweep: Callable[[Array], Array], start: Array) -> Array:
-    """Sweeps until nothing changes, which takes as many sweeps as the longest path has hops."""
+def _settle(sweep: Callable[[Array], Array], start: Array, sweeps: int | None) -> tuple[Array, Array]:
+    """Sweeps until nothing changes, which takes as many sweeps as the longest path has hops, and says if it got there.
+
+    An accelerator would wait for the host to learn of each change, so there the number of `sweeps` is fixed.
+    """
+    if sweeps is not None:
+        between = lax.fori_loop(0, sweeps - 1, lambda _, now: sweep(now), start, unroll=2)
+        after = sweep(between)
+        return after, (after == between).all() | (sweeps >= len(start))
 
     def twice(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         between = sweep(state[0])
@@ -133,4 +147,4 @@ def _settle(sweep: Callable[[Array], Array], start: Array) -> Array:
         return after, reduce(jnp.add, [change[row] for row in range(len(change))]).max() > 0, state[2] + 2
 
     state = start, jnp.array(True), jnp.array(0)
-    return lax.while_loop(lambda state: state[1] & (state[2] < len(start)), twice, state)[0]
+    return lax.while_loop(lambda state: state[1] & (state[2] < len(start)), twice, state)[0], jnp.array(True)

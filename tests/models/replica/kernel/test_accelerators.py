@@ -87,3 +87,18 @@ def test_the_width_follows_the_device_and_the_problem():
     direction = routes._directions(Reach(ladder(2)), 0)[1]
     cases = [("cpu", 2**35, 500), ("gpu", 2**35, 500), ("gpu", 2**35, 40), ("gpu", 2**25, 500)]
     assert [direction.lanes(sites, Platform(kind, memory)) for kind, memory, sites in cases] == [16, 512, 64, 64]
+
+
+def test_the_threads_search_on_the_device_that_was_chosen(monkeypatch):
+    used, advance, problem = set(), labelling.advance, random_problem(0)
+
+    def watched(*arguments, **static):
+        search = advance(*arguments, **static)
+        used.update(search.horizon.devices())
+        return search
+
+    usual = jaxplace.solve(problem, "greedy")
+    monkeypatch.setattr(labelling, "advance", watched)
+    with jax.default_device(jax.devices()[1]):
+        assert jaxplace.solve(problem, "greedy").flows == usual.flows
+    assert used == {jax.devices()[1]}

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from jaxplace.models.wan.kernel import deviation, leasing
+from jaxplace.models.wan.solvers.shared import bounds
 from jaxplace.models.wan.solvers.shared.placements import Placements
-from jaxplace.models.wan.solvers.shared.router import Router
+from jaxplace.models.wan.solvers.shared.router import Designs, Router
 from jaxplace.search.run import Run
 
 
@@ -31,7 +32,10 @@ def test_routing_agrees_with_a_general_convex_solver(six, convex_delay):
     assert routing.fits[:8].tolist() == np.isfinite(expected).tolist()
     assert np.where(routing.fits, routing.delay, np.inf)[:8] / problem.offered == pytest.approx(expected, rel=2e-4)
     assert routing.bound[:8] / problem.offered == pytest.approx(expected, rel=1e-3)
-    assert (routing.bound[:8] / problem.offered <= np.array(expected) * (1 + 1e-5)).all()
+    designs = Designs(placements, options, routing)
+    assert (bounds.allowing_for_rounding(problem, designs)[:8] / problem.offered <= expected).all()
+    for lane in np.flatnonzero(routing.fits[:8]):
+        assert 0.999 < bounds.in_float64(problem, designs, lane) / problem.offered / expected[lane] <= 1 + 1e-9
 
 
 @pytest.mark.parametrize(("rate", "fits"), [(15, True), (19.9, True), (20, False), (20.1, False), (1e6, False)])

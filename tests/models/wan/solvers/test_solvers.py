@@ -3,6 +3,7 @@ import itertools
 import math
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,6 +55,24 @@ def test_an_enumeration_cut_short_gives_a_valid_bound(solved):
     result = jaxplace.solve(problem, "exact", branches=1)
     assert result.status == "feasible"
     assert 0 < result.lower_bound <= best.objective
+
+
+def test_the_bound_of_a_proof_is_below_the_best_known_design():
+    result = jaxplace.solve(jaxplace.load(Path(__file__).parents[1] / "faults/bound/problem.toml"))
+    assert result.status == "optimal" and result.objective * (1 - 1e-4) <= result.lower_bound <= 6.172251e-7
+
+
+@pytest.mark.parametrize("rate", [3, 15, 19.5, 19.99])
+def test_the_bound_allows_for_rounding_even_near_full_load(square, convex_delay, rate):
+    keys = {"capacity_budget": 4, "server": {"requests": 0, "replies": 0}}
+    problem = square(traffic=[["a", "b", rate]], **keys)
+    result, best = jaxplace.solve(problem, rounds=0), convex_delay(problem, np.eye(4, dtype=bool)[:1], [10] * 4)
+    assert result.status == "optimal" and best * (1 - 1e-4) < result.lower_bound <= best * (1 + 1e-9)
+
+
+def test_auto_finds_a_design_however_short_the_time(six):
+    for seed in range(4):
+        assert jaxplace.solve(six(seed), time_limit=1e-9).status == "feasible"
 
 
 def test_a_seed_repeats(six):

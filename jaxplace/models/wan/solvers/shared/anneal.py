@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxplace.models.wan.solvers.shared.moves import vary
 from jaxplace.models.wan.solvers.shared.placements import Placements
-from jaxplace.models.wan.solvers.shared.router import Designs, Router, pick
+from jaxplace.models.wan.solvers.shared.router import GRACE_CELLS, Designs, Router, pick
 
 # Routing steps after a change and after each new leasing. Few do, as flows carry over from round to round.
 STEPS = 2, 2, 3
@@ -16,7 +16,7 @@ WORK_CELLS = 2.5e9  # what the default number of rounds may take on a large netw
 def default_rounds(router: Router) -> int:
     """More for more links and replicas, until each round is so dear that the work has to be capped."""
     problem = router.problem
-    wanted = 160 * (problem.ends.shape[1] + 4 * int(problem.replicas.sum())) // router.lanes
+    wanted = 160 * (problem.ends.shape[1] + 4 * int(problem.replicas.sum())) // router.cpu_lanes
     return max(10, min(wanted, int(WORK_CELLS / (sum(STEPS) * router.step_cells))))
 
 
@@ -30,12 +30,17 @@ def scatter(router: Router, space: Placements, random: np.random.Generator) -> n
 
 
 def first_designs(router: Router, placements: np.ndarray) -> Designs:
-    """Routes on the largest capacities, and then fits capacities and flows to each other in turn."""
+    """Routes on the largest capacities, and then fits capacities and flows to each other in turn.
+
+    This is the cheap way to a feasible design, so it may go a little past a time limit that leaves none.
+    """
+    router.grace = GRACE_CELLS // router.step_cells
     designs = router.route(router.start(placements, router.problem.option_counts[None] - 1), 6)
     for _ in range(3):
         designs = router.route(router.lease(designs), 8)
-        if router.run.over:
+        if router.hurried:
             break
+    router.grace = 0
     return designs
 
 

@@ -60,6 +60,18 @@ def best_answer(router: Router, reason: str, bound: float | None = None, proven:
     return Answer(problem.site_names(placement.any(axis=0)[problem.network.sites]), details, bound, proven, reason)
 
 
+def checked_objective(router: Router) -> float:
+    """That of the best design as the checker will find it. Near full load, float32 can be 0.1% off."""
+    if router.best is None:
+        return np.inf
+    problem, (estimate, designs, lane) = router.problem, router.best
+    load = _conserved(problem, np.asarray(designs.routing.flow)[:, :, lane]).sum(axis=0)
+    free = problem.capacity(designs.options[lane]) - load
+    if free.min() <= 0:
+        return estimate
+    return float(router.objective(designs, np.full(router.lanes, (load / free).sum()))[lane])
+
+
 def _conserved(problem: WanProblem, flow: np.ndarray) -> np.ndarray:
     """Flows [commodity, direction, link] that split at each node as `flow` [arc, commodity] does, in float64."""
     demand, nodes = demands(problem).T, len(problem.names)

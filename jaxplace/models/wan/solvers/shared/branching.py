@@ -12,12 +12,16 @@ import numpy as np
 
 from jaxplace.models.wan.kernel.deviation import FIRST_SLACK
 from jaxplace.models.wan.problem import WanProblem
+from jaxplace.models.wan.solvers.shared import bounds
+from jaxplace.models.wan.solvers.shared.answers import checked_objective
 from jaxplace.models.wan.solvers.shared.router import Designs, Router
 
 GAP = 1e-4  # an answer that is proven to within this share is called optimal
 STEPS = 4  # between looks at the lanes
 BRANCH_STEPS = 24  # a branch that is still in doubt is split
 LEAF_STEPS = 20_000
+NEARLY_FULL = 0.99  # past this use of a link, float32 is too coarse for a proof
+COMPILE_SECONDS = 5
 
 
 class Proof(NamedTuple):
@@ -36,16 +40,19 @@ def enumerate_designs(router: Router, placements: np.ndarray, gap: float, branch
     held, busy, age = np.repeat(stack[:1], lanes), np.zeros(lanes, bool), np.zeros(lanes, int)
     designs = router.start(placements[held["placement"]], held["options"])
     settled = math.inf  # the least bound of the branches that were given up
+    cutoff, priced = _to_beat(router) * (1 - gap), router.best
     while (top or busy.any()) and branches > 0 and not run.over and run.elapsed < deadline:
         free = np.flatnonzero(~busy)[:top]
         top -= len(free)
         held[free], busy[free], age[free] = stack[top : top + len(free)], True, 0
         designs = router.route(_restart(designs, placements[held["placement"]], held["options"], free), STEPS)
         age += STEPS
-        branches -= lanes * STEPS / BRANCH_STEPS
+        branches -= max(router.cpu_lanes, int(busy.sum())) * STEPS / BRANCH_STEPS
 
-        held["bound"] = np.fmax(held["bound"], router.objective(designs, designs.routing.bound))
-        cutoff = router.least * (1 - gap)
+        if router.best is not priced:
+            cutoff, priced = _to_beat(router) * (1 - gap), router.best
+        designs, certain = _certified(router, designs, busy, cutoff, age >= LEAF_STEPS)
+        held["bound"] = np.fmax(held["bound"], certain)
         leaf = problem.lease_cost(held["options"]) <= problem.capacity_limit
         leaf |= held["fixed"] == len(tree.links)
         dropped = busy & ((held["bound"] >= cutoff) | (age >= LEAF_STEPS))
@@ -59,7 +66,32 @@ def enumerate_designs(router: Router, placements: np.ndarray, gap: float, branch
         stack[top : top + len(children)] = children
         top += len(children)
     bound = min(settled, stack["bound"][:top].min(initial=math.inf), held["bound"][busy].min(initial=math.inf))
-    return Proof(bool(bound >= router.least * (1 - gap)), min(float(bound), router.least))
+    return Proof(bool(bound >= cutoff), min(float(bound), cutoff / (1 - gap)))
+
+
+def _to_beat(router: Router) -> float:
+    """The best design's objective. If that design is nearly full, the router turns to float64, time permitting."""
+    objective, run = checked_objective(router), router.run
+    if router.best is None or router.precise or router.device.kind == "tpu":
+        return objective
+    _, designs, lane = router.best
+    capacity = router.problem.capacity(designs.options[lane]) / router.problem.offered
+    nearly_full = (designs.routing.load[:, lane] > NEARLY_FULL * np.tile(capacity, 2)).any()
+    if nearly_full and run.remaining > min(COMPILE_SECONDS, (run.time_limit or 0) / 2):
+        router.make_precise(objective)
+    return objective
+
+
+def _certified(
+    router: Router, designs: Designs, busy: np.ndarray, cutoff: float, spent: np.ndarray
+) -> tuple[Designs, np.ndarray]:
+    """True bounds [lane] on the objective. A kernel's bound that only rounding put past the `cutoff` is lowered."""
+    certain, claimed = bounds.allowing_for_rounding(router.problem, designs), designs.routing.bound.copy()
+    doubtful = busy & (router.objective(designs, certain) < cutoff)
+    doubtful &= spent | (router.objective(designs, claimed) >= cutoff)
+    for lane in np.flatnonzero(doubtful).tolist():
+        claimed[lane] = certain[lane] = bounds.in_float64(router.problem, designs, lane)
+    return designs._replace(routing=designs.routing._replace(bound=claimed)), router.objective(designs, certain)
 
 
 def _restart(designs: Designs, placements: np.ndarray, options: np.ndarray, lanes: np.ndarray) -> Designs:
@@ -84,9 +116,9 @@ class _Tree:
         fields = [("placement", "i4"), ("fixed", "i4"), ("options", "i2", (len(self.links),)), ("bound", "f8")]
         self.record = np.dtype(fields)
 
-    def roots(self, bounds: np.ndarray) -> np.ndarray:
-        roots = np.repeat(self._filled(np.zeros(1, self.record)), len(bounds))
-        roots["placement"], roots["bound"] = np.arange(len(bounds)), bounds
+    def roots(self, least: np.ndarray) -> np.ndarray:
+        roots = np.repeat(self._filled(np.zeros(1, self.record)), len(least))
+        roots["placement"], roots["bound"] = np.arange(len(least)), least
         return roots
 
     def children(self, parents: np.ndarray) -> np.ndarray:

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxplace.compute.devices import ONE_THREAD
+from jaxplace.compute.platforms import platform
+from jaxplace.compute.programs import jit
 from jaxplace.models.wan.kernel import deviation, leasing
 from jaxplace.models.wan.kernel.deviation import Routing
 from jaxplace.models.wan.kernel.paths import build_graph
@@ -18,7 +20,14 @@ from jaxplace.search.run import Run
 CELLS_PER_CALL = 20_000_000
 # Spreading an operation over the cores pays only if it is large.
 THREADED_CELLS = 20_000
-_route_threaded, _route_alone = jax.jit(deviation.route), jax.jit(deviation.route, compiler_options=ONE_THREAD)
+# What may be routed past a time limit while there is no feasible design yet: about half a second on one core.
+GRACE_CELLS = 100_000_000
+MOST_LANES = 1024  # on an accelerator; the host varies every lane's design, and would not keep up with more
+FLOW_COPIES = 16  # of a batch, between parents, children, the best one and scratch memory
+FIRST_SWEEPS = 16  # of an accelerator's searches for paths; doubled whenever a path has more hops
+
+_route_threaded, _route_alone = jit(deviation.route), jit(deviation.route, compiler_options=ONE_THREAD)
+_route_once = jit(deviation.route, static_argnames="sweeps")
 
 
 class Designs(NamedTuple):
@@ -38,10 +47,17 @@ class Router:
         self.problem, self.run, self.graph = problem, run, build_graph(problem)
         # As many lanes as keep the working set near the cache.
         cells = len(problem.names) * self.graph.demand.shape[1]
-        self.lanes = 128 if cells <= 200 else 32 if cells <= 1_000 else 16 if cells <= 20_000 else 8
+        self.cpu_lanes = 128 if cells <= 200 else 32 if cells <= 1_000 else 16 if cells <= 20_000 else 8
+        self.device, flow_bytes = platform(), 4 * problem.ends.size * self.graph.demand.shape[1]
+        self.lanes = self.device.width(
+            self.cpu_lanes, elements=cells, bytes_each=FLOW_COPIES * flow_bytes, most=MOST_LANES
+        )
+        self.sweeps = min(FIRST_SWEEPS, len(problem.names))
         self._route = _route_threaded if cells > THREADED_CELLS else _route_alone
-        self.step_cells = problem.routing_cells * self.lanes
-        self.steps_per_call = max(1, CELLS_PER_CALL // self.step_cells)
+        # Work budgets count a CPU's lanes, so that an accelerator's search is wider but no shorter.
+        self.step_cells = problem.routing_cells * self.cpu_lanes
+        self.steps_per_call = max(self.device.steps_per_wait, CELLS_PER_CALL // self.step_cells)
+        self.grace = 0  # the steps that may still be taken past the time limit
         self.best: Best | None = None
         self.fraction = 0.0
         self.noting = True  # whether the designs that are routed may become the best
@@ -53,19 +69,51 @@ class Router:
         fresh, slack = np.ones(self._no_flow.shape[1:], bool), np.full(self.lanes, deviation.FIRST_SLACK)
         return Designs(placements, options, deviation.begin(self._no_flow, fresh, slack))
 
+    @property
+    def precise(self) -> bool:
+        return self.graph.demand.dtype == np.float64
+
+    def make_precise(self, objective: float) -> None:
+        """Routes in float64 from now on, which costs a compile. `objective` is the best design's true one."""
+        assert self.best is not None
+        with jax.enable_x64():
+            self.graph = build_graph(self.problem, np.float64)
+        self.best = self.best._replace(objective=objective)
+
+    @property
+    def hurried(self) -> bool:
+        return self.run.over and (self.grace <= 0 or self.best is not None or self.run.interrupted)
+
     def route(self, designs: Designs, steps: int) -> Designs:
-        """Improves the flows by `steps` steps, or by one at least if the run is over."""
-        capacity = (self.problem.capacity(designs.options) / self.problem.offered).astype(np.float32)
-        routing, most = designs.routing, self.steps_per_call
+        """Improves the flows by `steps` steps, or by one at least if it is hurried."""
+        routing, most, dtype = designs.routing, self.steps_per_call, self.graph.demand.dtype
+        capacity = (self.problem.capacity(designs.options) / self.problem.offered).astype(dtype)
+        if self.precise:
+            routing = jax.tree.map(lambda each: np.float64(each) if each.dtype == np.float32 else each, routing)
         for taken in range(0, steps, most):
-            count = 1 if self.run.over else min(most, steps - taken)
-            routing = self._route(self.graph, designs.placements, capacity, routing, count)
+            count = 1 if self.hurried else min(most, steps - taken)
+            with jax.enable_x64(self.precise):
+                routing = self._advance(designs.placements, capacity, routing, count)
             routing = routing._replace(**{name: np.asarray(getattr(routing, name)) for name in _ON_HOST})
-            if self.run.over:
+            self.grace -= count
+            if self.hurried:
                 break
         designs = designs._replace(routing=routing)
         self._note(designs)
         return designs
+
+    def _advance(self, placements: np.ndarray, capacity: np.ndarray, start: Routing, steps: int) -> Routing:
+        if not self.device.accelerator:
+            return self._route(self.graph, placements, capacity, start, steps)
+        # One program of one step serves any number of them: the calls are queued, and only the last is waited for.
+        design = jax.device_put((placements, capacity))
+        while True:
+            routing = start
+            for _ in range(steps):
+                routing = _route_once(self.graph, *design, routing, sweeps=self.sweeps)
+            if routing.settled:  # as it must be, with a sweep for each node
+                return routing
+            self.sweeps = min(2 * self.sweeps, len(self.problem.names))
 
     def lease(self, designs: Designs, noise: np.ndarray | None = None) -> Designs:
         """Fits the capacities to the flows, or to the flows times `noise` [lane, link]."""
@@ -75,7 +123,7 @@ class Router:
             load, held = load * np.tile(noise.T, (2, 1)), np.full_like(held, -1)
         with jax.enable_x64():
             tables = problem.capacities, problem.lease_costs, problem.capacity_limit
-            options = np.asarray(leasing.assign(*tables, load, routing.slack, held))
+            options = np.asarray(leasing.assign(*tables, load, routing.slack, held, stride=self.device.steps_per_wait))
         return with_options(designs, options)
 
     def objective(self, designs: Designs, delay: np.ndarray | None = None) -> np.ndarray:
@@ -100,7 +148,7 @@ class Router:
         self.run.report(self.least, fraction=self.fraction)
 
 
-_ON_HOST = "load", "fresh", "memory", "slack", "delay", "fits", "bound"
+_ON_HOST = "load", "fresh", "memory", "slack", "delay", "fits", "bound", "slopes"
 
 
 def with_options(designs: Designs, options: np.ndarray) -> Designs:
@@ -128,11 +176,13 @@ def pick(first: Designs, second: Designs, lanes: np.ndarray) -> Designs:
     def of(name: str) -> np.ndarray:
         return np.concatenate([getattr(first.routing, name), getattr(second.routing, name)], axis=-1)[..., lanes]
 
-    routing = deviation.begin(_pick_flows(first.routing.flow, second.routing.flow, lanes), of("fresh"), of("slack"))
+    flows = first.routing.flow, second.routing.flow
+    with jax.enable_x64(any(flow.dtype == np.float64 for flow in flows)):
+        routing = deviation.begin(_pick_flows(*flows, lanes), of("fresh"), of("slack"))
     placements, options = (np.concatenate(pair)[lanes] for pair in zip(first[:2], second[:2], strict=True))
     return Designs(placements, options, routing._replace(load=of("load"), delay=of("delay"), fits=of("fits")))
 
 
-@jax.jit
+@jit
 def _pick_flows(first: Any, second: Any, lanes: Any) -> jax.Array:
     return jnp.concatenate([first, second], axis=2).at[:, :, lanes].get(mode="promise_in_bounds")
