@@ -132,7 +132,7 @@ class Direction:
             fresh = np.unique(fresh[~used[fresh]])
         kept = np.flatnonzero(used)
         parents = np.where(arc[kept] < 0, -1, np.searchsorted(kept, onward(kept)))
-        return Tree(np.int32(kept // lanes % self.nodes), np.int32(parents)), np.searchsorted(kept, starts)
+        return Tree(*np.array([kept // lanes % self.nodes, parents], np.int32)), np.searchsorted(kept, starts)
 
 
 def _directions(reach: Reach, epsilon: float) -> tuple[Direction, Direction]:
@@ -176,11 +176,10 @@ def find_routes(reach: Reach, run: Run, epsilon: float = 0.0, bounds: Sequence[f
             joined = labelling.join(out, back, weights, routes.budget, stride=device.steps_per_wait)
             cost, *chosen = (np.asarray(each)[reach.clients, : len(rows)].T for each in joined)
             outward, backward = (np.where(cost < np.inf, each, -1) for each in chosen)
-            trees, labels = zip(
-                request.tree(out, reach.clients, outward), reply.tree(back, reach.clients, backward), strict=True
-            )
-            routes.cost[rows], routes.labels[:, rows] = cost, labels
-            routes.trees.update(dict.fromkeys(rows, trees))
+            requests, routes.labels[0, rows] = request.tree(out, reach.clients, outward)
+            replies, routes.labels[1, rows] = reply.tree(back, reach.clients, backward)
+            routes.cost[rows] = cost
+            routes.trees.update(dict.fromkeys(rows, (requests, replies)))
 
     def route_batch(rows: range) -> None:
         with jax.enable_x64(), jax.default_device(chosen_device):
