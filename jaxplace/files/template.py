@@ -13,7 +13,7 @@ from jaxplace.errors import InputError, located
 from jaxplace.files.data_files import model_in, problem_document, source_of
 from jaxplace.files.json import plain
 from jaxplace.files.overrides import apply_overrides
-from jaxplace.files.problem import FORMAT, load
+from jaxplace.files.problem import FORMAT, load, read_inputs
 from jaxplace.files.sources import Source
 from jaxplace.files.toml import toml_key, toml_value
 from jaxplace.models import find_model
@@ -35,6 +35,11 @@ def template(data: str | Path, overrides: Mapping[str, Any], folder: Path) -> tu
     given = apply_overrides({}, overrides).get(model.name, {})
     examples = {key: plain(field.examples[0]) for key, field in fields.items() if field.examples and key not in given}
     made_up = {f"{model.name}.{key}": value for key, value in examples.items() if fields[key].is_required()}
+    network = read_inputs(data, overrides).network
+    if not given and network.site_count is None and network.cost is None:
+        # Nothing says yet what is asked, so the model's usual first question stands in.
+        starters = [key for key in examples if fields[key].json_schema_extra == {"starter": True}]
+        made_up |= {f"{model.name}.{key}": examples[key] for key in starters}
     problem = _completed(data, overrides, made_up, {f"{model.name}.{key}": value for key, value in examples.items()})
     assert problem.origin_file is not None
     start = {"model": model.name, "network": {"file": os.path.abspath(source.path)}}
@@ -138,4 +143,5 @@ def _relative(value: Any, files: list[Path], folder: Path) -> Any:
         path = os.path.relpath(source.path.parent.resolve() / source.path.name, folder.resolve())
     except ValueError:  # on another drive
         return value
-    return "#".join((Path(path).as_posix(), *source.picks))
+    far = os.path.commonpath([source.path, folder.resolve()]) == source.path.anchor
+    return value if far else "#".join((Path(path).as_posix(), *source.picks))
