@@ -7,6 +7,7 @@ import pytest
 import jaxplace
 from jaxplace import InputError
 from jaxplace.models.queue.solvers import exact
+from jaxplace.models.queue.solvers.exact import blocks, cpsat, frontier
 from jaxplace.models.queue.solvers.exact.program import Program
 from jaxplace.search.run import Run
 from tests.models.queue.cases import brute_force, random_grid, random_network
@@ -17,7 +18,7 @@ def by_cpsat(problem):
     """The program alone, with no warm start to lean on: the optimum and the bound."""
     program = Program(problem)
     assert program.build(Run())
-    found, bound, finished = exact.search(program, None, exact.Settings(), Run())
+    found, bound, finished = cpsat.search(program, None, exact.Settings().budget, Run())
     assert finished
     if found is None:
         return None
@@ -108,9 +109,53 @@ def test_a_prohibitive_cost_does_not_spoil_the_proof():
     problem = random_grid(0, (3, 4), 6, cost=np.r_[1e15, np.random.default_rng(0).random(11) + 1 / 3])
     best, program = jaxplace.solve(problem, "exact").objective, Program(problem)
     assert program.build(Run(), 2 * best)
-    assert exact.search(program, None, exact.Settings(), Run())[1] == pytest.approx(best, rel=1e-9)
+    assert cpsat.search(program, None, exact.Settings().budget, Run())[1] == pytest.approx(best, rel=1e-9)
 
 
 def test_enumeration_refuses_a_large_grid():
     with pytest.raises(InputError, match="up to 30 candidates"):
         jaxplace.solve(random_grid(0, (7, 7)), "exact", method="enumerate")
+
+
+def narrow_grid(seed):
+    """With a required cell and one that is no candidate; the heaviest are infeasible."""
+    cells = [f"r{row}c{column}" for row in range(1, 4) for column in range(1, 7)]
+    keys = {"required": [cells[seed]], "candidates": cells[: 9 + seed] + cells[10 + seed :]}
+    return random_grid(seed, (3, 6), [8, 15, 22, 50][seed % 4], **keys)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_frontier_search_equals_enumeration(seed, monkeypatch):
+    problem = narrow_grid(seed)
+    optimum = jaxplace.solve(problem, "exact", method="enumerate").objective or np.inf
+    monkeypatch.setattr(frontier, "NEWEST", 5)
+    monkeypatch.setattr(frontier, "WIDTHS", (8, 8, 16, 64))  # so that it forgets
+    assert frontier.search(problem, np.inf, Run())[1] <= optimum * (1 + 1e-12)
+    monkeypatch.setattr(frontier, "WIDTHS", (8, 8, 2**18))
+    found, bound = frontier.search(problem, optimum + 0.5, Run())
+    assert bound == pytest.approx(optimum, rel=1e-12)
+    assert found is None if np.isinf(optimum) else jaxplace.check(problem, problem.site_names(found)).feasible
+    assert frontier.search(problem, optimum, Run())[1] == pytest.approx(optimum, rel=1e-12)
+
+
+def test_the_frontier_search_agrees_with_cpsat_past_its_memory():
+    problem = random_grid(1, (3, 24), 20, cost=np.random.default_rng(1).integers(1, 4, 72))
+    result = jaxplace.solve(problem, "exact")
+    assert result.status == "optimal" and result.lower_bound == result.objective == by_cpsat(problem)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_blocks_give_a_true_bound_that_is_worth_having(seed, monkeypatch):
+    monkeypatch.setattr(blocks, "SIDE", 5)
+    monkeypatch.setattr(blocks, "OVERLAP", 2)
+    problem = random_grid(seed, (6, 6) if seed else (2, 15), 22)
+    optimum = by_cpsat(problem)
+    bound, all_solved = blocks.bound(problem, problem.candidates, 60, Run())
+    assert all_solved and 0.6 * optimum < bound <= optimum
+
+
+def test_blocks_share_out_each_cost_exactly():
+    borne = np.zeros(47)
+    for rows, before, through in blocks._spans(47):
+        borne[rows] += np.round(7 * through) - np.round(7 * before)
+    assert (borne == 7).all()

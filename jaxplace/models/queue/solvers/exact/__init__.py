@@ -1,28 +1,25 @@
-"""Proven answers: enumeration where it is quick, otherwise CP-SAT from a good start."""
+"""Proven answers and bounds: enumeration, a frontier search on narrow grids, and CP-SAT on the whole or on blocks."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from jaxplace.compute.devices import usable_cores
 from jaxplace.errors import InputError
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.solvers import anneal
+from jaxplace.models.queue.solvers.exact import frontier
 from jaxplace.models.queue.solvers.shared import answers, enumeration
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
-if TYPE_CHECKING:
-    from jaxplace.models.queue.solvers.exact.program import Program
-
 QUICK_ENUMERATION = 1e9
 WARM_UP_STEPS_PER_SITE, MOST_WARM_UP_STEPS = 40, 10_000
-STRATEGIES = ["core", "default_lp", "no_lp", "max_lp", "quick_restart_no_lp"]
+LARGEST_WHOLE = 2500  # cells of a grid that has blocks too
 PROOF_TOLERANCE = 1e-9  # relative; covers the rounding down of costs that no power of ten makes whole
 
 
@@ -41,79 +38,74 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     small = work <= QUICK_ENUMERATION or (math.isfinite(work) and not has_cpsat)
     if settings.method == "enumerate" or (settings.method == "auto" and small):
         return _with_bound(enumeration.search(problem, run), _plain_bound(problem))
-    if not has_cpsat:
+    narrow = settings.method == "auto" and frontier.suits(problem)
+    if not has_cpsat and not narrow:
         raise InputError("exact needs OR-Tools for this problem: install jaxplace[exact]", "solver.name")
-    from jaxplace.models.queue.solvers.exact.program import Program
+    best = _Best(problem, run)
+    best.offer(_warm_up(problem, run), _plain_bound(problem))
+    if narrow:
+        best.offer(*frontier.search(problem, best.cost, run.phase(0.7 if has_cpsat else 1, objective_of=float)))
+    finished = has_cpsat and not best.proven and _by_cpsat(best, settings, run)
+    feasible = math.isfinite(best.cost)
+    proven = best.proven or (finished and not feasible)
+    reason = "the search ended, but only for rounded costs" if finished else answers.stop_reason(run)
+    answer = answers.answer(problem, best.placement, feasible, "the bound proves it" if proven else reason, proven)
+    return replace(answer, lower_bound=None if best.bound >= best.cost * (1 - frontier.TIE) else best.bound)
 
-    program = Program(problem)
+
+class _Best:
+    """The best placement and bound so far."""
+
+    def __init__(self, problem: QueueProblem, run: Run) -> None:
+        self.problem, self.run = problem, run
+        self.placement, self.cost, self.bound = problem.candidates, math.inf, 0.0
+
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self.cost * (1 - PROOF_TOLERANCE)
+
+    def offer(self, placement: np.ndarray | None, bound: float) -> None:
+        if placement is not None and (cost := answers.cost_of(self.problem, placement)) <= self.cost:
+            self.placement, self.cost = placement, cost
+        self.bound = max(self.bound, bound)
+        self.run.report(self.cost, min(self.bound, self.cost))
+
+
+def _warm_up(problem: QueueProblem, run: Run) -> np.ndarray:
     steps = anneal.affordable(problem, min(WARM_UP_STEPS_PER_SITE * len(problem.sites), MOST_WARM_UP_STEPS))
     # A large problem would not finish so many steps in its share of a time limit, and must cool by the clock.
     by_clock = run.time_limit is not None and len(problem.sites) * len(problem.demands) > 1000
-    placement, _ = anneal.place(problem, anneal.Settings(chains=2, steps=None if by_clock else steps), run.phase(0.4))
-    cost = answers.cost_of(problem, placement)
-    run.report(cost)
-    found, bound, finished = None, 0.0, False
-    if program.build(run, cost):
-        found, bound, finished = search(program, placement if math.isfinite(cost) else None, settings, run)
-    if found is not None and (better := answers.cost_of(problem, found)) < cost:
-        placement, cost = found, better
-    bound = max(bound, _plain_bound(problem))
-    feasible = math.isfinite(cost)
-    proven = bound >= cost * (1 - PROOF_TOLERANCE) if feasible else finished
-    reason = "the search ended, but only for rounded costs" if finished else answers.stop_reason(run)
-    answer = answers.answer(problem, placement, feasible, "the bound proves it" if proven else reason, proven)
-    return _with_bound(answer, bound)
+    return anneal.place(problem, anneal.Settings(chains=2, steps=None if by_clock else steps), run.phase(0.4))[0]
+
+
+def _by_cpsat(best: _Best, settings: Settings, run: Run) -> bool:
+    """Whether the whole program was searched to its end."""
+    from jaxplace.models.queue.solvers.exact import blocks, cpsat
+    from jaxplace.models.queue.solvers.exact.program import Program
+
+    problem = best.problem
+
+    def whole(share: float) -> bool:
+        program, phase = Program(problem), run.phase(share, objective_of=float)
+        if not program.build(phase, best.cost):
+            return False
+        start = best.placement if math.isfinite(best.cost) else None
+        found, bound, finished = cpsat.search(program, start, share * settings.budget, phase)
+        best.offer(found, bound)
+        return finished
+
+    if settings.method == "cpsat" or not blocks.suits(problem) or math.isinf(best.cost):
+        return whole(1.0)
+    fits = len(problem.sites) <= LARGEST_WHOLE
+    if fits and whole(0.05):  # some large problems are easy
+        return True
+    bound, all_solved = blocks.bound(problem, best.placement, settings.budget, run)
+    best.offer(None, bound)
+    return fits and all_solved and not best.proven and whole(1.0)
 
 
 def _with_bound(answer: Answer, bound: float) -> Answer:
     return answer if answer.proven else Answer(answer.sites, lower_bound=bound, reason=answer.reason)
-
-
-def search(
-    program: "Program", start: np.ndarray | None, settings: Settings, run: Run
-) -> tuple[np.ndarray | None, float, bool]:
-    """CP-SAT's best placement if it has one, its bound, and whether it searched to the end."""
-    from ortools.sat.python import cp_model
-
-    if start is not None:
-        for variable, value in zip(program.opened, start, strict=True):
-            program.model.add_hint(variable, int(value))
-    solver = cp_model.CpSolver()
-    _configure(solver.parameters, settings, run)
-    bounds = [0.0]
-    solver.best_bound_callback = bounds.append
-    # The search has its own thread so that this one can see Ctrl-C.
-    with ThreadPoolExecutor(1) as pool:
-        searching = pool.submit(solver.solve, program.model)
-        try:
-            while not run.over and not wait([searching], timeout=0.05).done:
-                run.report(lower_bound=bounds[-1] / program.scale)
-        finally:
-            while not searching.done():
-                solver.stop_search()
-                wait([searching], timeout=0.01)
-    status = searching.result()
-    if status == cp_model.MODEL_INVALID:
-        raise InputError(f"CP-SAT cannot hold this problem's numbers: {solver.solution_info():.200}", "solver.name")
-    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        return None, max(bounds) / program.scale, status == cp_model.INFEASIBLE
-    found = np.array([solver.value(variable) for variable in program.opened], bool)
-    return found, solver.best_objective_bound / program.scale, status == cp_model.OPTIMAL
-
-
-def _configure(parameters: Any, settings: Settings, run: Run) -> None:
-    parameters.random_seed = int(run.seed) % 2**31
-    parameters.catch_sigint_signal = False
-    parameters.absolute_gap_limit = 0
-    if run.time_limit is None:
-        parameters.max_deterministic_time = settings.budget
-    # Unsatisfiable cores are small and local here, so they raise the bound far sooner than the linear relaxation.
-    if run.time_limit is None or usable_cores() == 1:  # one worker, so that a budgeted run repeats
-        parameters.num_workers, parameters.optimize_with_core, parameters.linearization_level = 1, True, 0
-    else:
-        parameters.num_workers = usable_cores()
-        parameters.num_full_subsolvers = min(usable_cores(), len(STRATEGIES))
-        parameters.subsolvers.extend(STRATEGIES)
 
 
 def _plain_bound(problem: QueueProblem) -> float:

@@ -37,20 +37,28 @@ class Arrival(NamedTuple):
 class Program:
     """`model` minimises `scale` times the cost, rounded down, so that its bounds hold for the real cost."""
 
-    def __init__(self, problem: QueueProblem) -> None:
-        self.problem, self.pairs = problem, neighbours.pairs(problem)
+    def __init__(self, problem: QueueProblem, block: np.ndarray | None = None) -> None:
+        """`block` lists some cells of a grid. The sites outside it are open and have no limit, which can only help."""
+        inside = np.ones(len(problem.sites), bool)
+        if block is not None:
+            inside = np.bincount(block, minlength=len(inside)) > 0
+        self.problem, self.pairs = problem, neighbours.pairs(problem, True if block is None else inside)
         refuse_past(MAX_PAIRS, len(self.pairs.site) * len(problem.demands), "client and site pairs for exact", 3000)
         self.model = model = cp_model.CpModel()
-        self.opened = [
-            model.new_int_var(int(required), int(candidate), "")
-            for required, candidate in zip(problem.required, problem.candidates, strict=True)
-        ]
+        self.variables = {  # by site: whether it is open
+            site: model.new_int_var(int(problem.required[site]), int(problem.candidates[site]), "")
+            for site in np.flatnonzero(inside).tolist()
+        }
+        self.clients = np.flatnonzero(problem.demands.any(0) & (True if block is None else inside))
         self.met = [model.new_bool_var("") for _ in problem.demands]
         self.scale = 1.0  # `build` sets it
         self.arrivals: dict[tuple[int, int], list[Arrival]] = defaultdict(list)  # by site and scenario
         self.utilisations = 0
         model.add(total(self.met) >= problem.scenarios_needed)
-        model.add(total(self.opened) >= 1)
+
+    @property
+    def opened(self) -> list[Any]:
+        return list(self.variables.values())
 
     def build(self, run: Run, known_cost: float = np.inf) -> bool:
         """False if the run ended first. `known_cost` is that of any feasible placement."""
@@ -58,20 +66,35 @@ class Program:
         # A site dearer than a whole placement is in no optimum. At its full cost it would coarsen the scale.
         cost = np.minimum(problem.cost * problem.candidates, np.ceil(2 * known_cost) or 1)
         self.scale = _scale(problem, cost[problem.candidates])
-        starts = np.searchsorted(self.pairs.client, np.arange(len(problem.clients) + 1))
-        for client in np.flatnonzero(problem.demands.any(0)):
+        if not self._add_limits(run):
+            return False
+        costs = [weighted(self.opened, np.floor(cost * self.scale * (1 + 2**-50)).astype(int).tolist())]
+        for (site, _), arrivals in self.arrivals.items():
             if run.over:
                 return False
-            self._add_client(problem.demands[:, client].tolist(), range(starts[client], starts[client + 1]))
-        costs = [weighted(self.opened, np.floor(cost * self.scale * (1 + 2**-50)).astype(int).tolist())]
+            if problem.operating_cost[site]:
+                costs.append(self._operating_cost(site, arrivals))
+        self.model.add(total(self.opened) >= 1)
+        self._add_total_capacity()
+        self.model.minimize(total(costs))
+        return True
+
+    def build_block(self, run: Run, costs: np.ndarray) -> bool:
+        """`build` for a block, with whole costs for its cells in their order."""
+        self.model.minimize(weighted(self.opened, costs.tolist()))
+        return self._add_limits(run)
+
+    def _add_limits(self, run: Run) -> bool:
+        starts, ends = np.searchsorted(self.pairs.client, [self.clients, self.clients + 1])
+        for client, start, end in zip(self.clients, starts, ends, strict=True):
+            if run.over:
+                return False
+            self._add_client(self.problem.demands[:, client].tolist(), range(start, end))
         for (site, scenario), arrivals in self.arrivals.items():
             if run.over:
                 return False
-            self._add_capacity(site, scenario, arrivals)
-            if problem.operating_cost[site]:
-                costs.append(self._operating_cost(site, arrivals))
-        self._add_total_capacity()
-        self.model.minimize(total(costs))
+            if site in self.variables:
+                self._add_capacity(site, scenario, arrivals)
         return True
 
     def _add_client(self, demands: list[int], entries: range) -> None:
@@ -79,7 +102,7 @@ class Program:
         reaches = model.new_constant(1)
         for _, group in groupby(entries, lambda entry: pairs.level[entry]):
             level = [(int(pairs.site[entry]), int(pairs.capacity[entry])) for entry in group]
-            tying = [self.opened[site] for site, _ in level]
+            tying = [self.variables[site] if site in self.variables else model.new_constant(1) for site, _ in level]
             at_most = {len(level): reaches}
             for scenario, demand in enumerate(demands):
                 if demand:
@@ -122,11 +145,11 @@ class Program:
             model.add_implication(lower, higher)
         load = total([arrival.share for arrival in arrivals])
         limit = steps[0] + weighted(lowered, np.diff(steps).tolist())
-        model.add(load <= limit).only_enforce_if([self.opened[site], self.met[scenario]])
+        model.add(load <= limit).only_enforce_if([self.variables[site], self.met[scenario]])
 
     def _add_total_capacity(self) -> None:
         """Implied by the rest, but counting is what clause learning is worst at."""
-        most = np.zeros(len(self.opened), int)
+        most = np.zeros(len(self.variables), int)
         np.maximum.at(most, self.pairs.site, self.pairs.capacity)
         for met, everyone in zip(self.met, self.problem.demands.sum(1).tolist(), strict=True):
             self.model.add(weighted(self.opened, np.minimum(most, everyone).tolist()) >= everyone).only_enforce_if(met)
@@ -141,8 +164,8 @@ class Program:
         weight = problem.operating_cost[site] * self.scale / len(self.met)
         prices = np.floor(weight * problem.utilisation(site, np.arange(most + 1))).astype(int).tolist()
         load, price = model.new_int_var(0, most, ""), model.new_int_var(0, max(prices), "")
-        model.add(load == total([arrival.share for arrival in arrivals])).only_enforce_if(self.opened[site])
-        model.add(load == 0).only_enforce_if(~self.opened[site])
+        model.add(load == total([arrival.share for arrival in arrivals])).only_enforce_if(self.variables[site])
+        model.add(load == 0).only_enforce_if(~self.variables[site])
         model.add_element(load, prices, price)
         return price
 
