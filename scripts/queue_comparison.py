@@ -6,7 +6,6 @@ The paper's inputs were never published. Run it as `python -m scripts.queue_comp
 import numpy as np
 
 import jaxplace
-from jaxplace.compute import devices
 from jaxplace.files.problem import from_document
 from jaxplace.models.queue.generate import Settings, generate
 from scripts.benchmarks.common import markdown_table
@@ -53,5 +52,5 @@ def section() -> str:
 
 
 if __name__ == "__main__":
-    devices.prepare_command()
+    jaxplace.configure()
     print(section())
