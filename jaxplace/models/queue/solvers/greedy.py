@@ -6,6 +6,7 @@ from pydantic import Field
 from jaxplace.models.queue.kernel import scoring
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.solvers.shared import answers
+from jaxplace.models.queue.solvers.shared.answers import starting_placement
 from jaxplace.models.queue.solvers.shared.descent import descend
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
@@ -22,12 +23,18 @@ class Settings(Table):
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     if impossible := answers.obstacle(problem):
         return impossible
-    placement, violation = place(problem, settings.orders, run)
-    return answers.answer(problem, placement, violation == 0, answers.stop_reason(run, "the greedy passes ended"))
+    placement, violation, passes = _passes(problem, settings.orders, run)
+    reason = answers.stop_reason(run, "the greedy passes ended", first_pass=not passes)
+    return answers.answer(problem, placement, violation == 0, reason)
 
 
 def place(problem: QueueProblem, orders: int | None, run: Run) -> tuple[np.ndarray, float]:
     """The best placement over all orders, and its violation."""
+    return _passes(problem, orders, run)[:2]
+
+
+def _passes(problem: QueueProblem, orders: int | None, run: Run) -> tuple[np.ndarray, float, int]:
+    """Also counts the passes that were finished."""
     orders = orders or (32 if len(problem.sites) <= MANY_ORDERS_UP_TO else 1)
     free = np.flatnonzero(problem.candidates & ~problem.required)
     at_node = np.zeros(len(problem.network.names))
@@ -38,14 +45,16 @@ def place(problem: QueueProblem, orders: int | None, run: Run) -> tuple[np.ndarr
     boldness = np.linspace(0, 1, orders)
     noise = random.normal(size=(len(free), orders)) * boldness * 0.2
     waste = np.log(cost + 1e-30) - (1 - boldness) * np.log(demand + 1) + noise
-    order = free[np.argsort(-waste, axis=0, kind="stable")]
+    frame = scoring.frame(problem)
+    order = frame.slots[free[np.argsort(-waste, axis=0, kind="stable")]]
 
-    placed = np.repeat(starting_placement(problem, run, problem.candidates)[:, None], orders, 1)
-    tables, fixed_cost = scoring.without_required_cost(problem, scoring.tables(problem))
-    worth_trying = order
+    placed = np.repeat(frame.pad(starting_placement(problem, run, problem.candidates))[:, None], orders, 1)
+    tables, fixed_cost = scoring.without_required_cost(problem, scoring.padded_tables(problem))
+    worth_trying, passes = order, 0
     for _ in range(MOST_PASSES):
         before = placed
         placed, costs, violations = descend(tables, before, worth_trying, run)
+        passes += not run.over
         best = np.lexsort((costs, violations))[0]
         if violations[best] == 0:
             run.report(float(costs[best]) + fixed_cost)
@@ -55,10 +64,4 @@ def place(problem: QueueProblem, orders: int | None, run: Run) -> tuple[np.ndarr
         useful = (np.take_along_axis(placed, order, 0) > 0) | (violations > 0) | problem.operating_cost.any()
         useful_first = np.argsort(~useful, axis=0, kind="stable")[: useful.sum(0).max()]
         worth_trying = np.take_along_axis(np.where(useful, order, -1), useful_first, 0)
-    return placed[:, best] > 0, float(violations[best])
-
-
-def starting_placement(problem: QueueProblem, run: Run, otherwise: np.ndarray) -> np.ndarray:
-    """The run's warm start, made to keep the problem's rules on sites."""
-    placement = otherwise if run.warm_start is None else problem.placement(run.warm_start.sites)
-    return (placement & problem.candidates) | problem.required
+    return frame.unpad(placed[:, best]) > 0, float(violations[best]), passes

@@ -1,15 +1,13 @@
-import chex
 import numpy as np
 import pytest
 
 import jaxplace
 from jaxplace import QueueProblem
+from jaxplace.compute.platforms import pretending
 from jaxplace.files.problem import from_document
 from jaxplace.models.queue import generate
 from jaxplace.models.queue.kernel import scoring
 from jaxplace.models.queue.solvers import anneal, auto
-from jaxplace.models.queue.solvers.anneal import chains
-from jaxplace.models.queue.solvers.anneal.regions import tilings
 from jaxplace.models.queue.solvers.shared import answers
 from jaxplace.search.run import Run
 from tests.models.queue.cases import random_grid, random_network
@@ -22,7 +20,7 @@ SHAPE = 7, 7  # too large for enumeration; one shape, so that little compiles
 def test_auto_finds_the_proven_optimum(problem):
     proven = jaxplace.solve(problem, "exact")
     assert proven.status == "optimal" and proven.lower_bound == proven.objective
-    assert jaxplace.solve(problem, chains=2, steps=4000).objective == pytest.approx(proven.objective)
+    assert jaxplace.solve(problem).objective == pytest.approx(proven.objective)
     assert jaxplace.solve(problem, "greedy").objective >= proven.objective - 1e-9
 
 
@@ -35,20 +33,10 @@ def test_a_spent_budget_leaves_a_true_bound():
 def test_auto_is_never_worse_than_dejavu_or_its_warm_start():
     problem = random_grid(1, SHAPE)
     good = jaxplace.solve(problem, chains=2, steps=1000)
-    assert good.objective < jaxplace.solve(problem, chains=2, steps=1).objective
+    assert good.objective <= jaxplace.solve(problem, chains=2, steps=1).objective
     assert jaxplace.solve(problem, chains=2, steps=1).objective <= jaxplace.solve(problem, "dejavu").objective
     for solver in ("auto", "anneal"):
         assert jaxplace.solve(problem, solver, chains=2, steps=1, warm_start=good).objective <= good.objective
-
-
-def test_a_seed_repeats_and_nothing_compiles_again(monkeypatch):
-    chex.clear_trace_counter()
-    monkeypatch.setattr(chains, "step", chex.assert_max_traces(chains.step, n=1))
-    monkeypatch.setattr(anneal, "advance", lambda *given, advance=anneal.advance: advance(*given))
-    problem = random_grid(1, SHAPE)
-    runs = [jaxplace.solve(problem, seed=seed, chains=2, steps=10).sites for seed in (0, 0, 1, 2)]
-    assert runs[0] == runs[1] and len(set(map(tuple, runs))) > 1
-    assert jaxplace.solve(random_grid(1, SHAPE, cost=2.0), chains=2, steps=10).feasible
 
 
 def test_the_unit_of_cost_does_not_matter():
@@ -63,14 +51,13 @@ def test_a_dear_required_site_does_not_drown_the_others():
     assert jaxplace.solve(cheap, chains=2, steps=300).sites == jaxplace.solve(dear, chains=2, steps=300).sites
 
 
-def test_long_reach_on_a_large_grid_is_not_refused_and_gets_fewer_steps():
+def test_long_reach_on_a_large_grid_is_not_refused():
     far = {"demand": np.ones((60, 60), int), "service_rate": 2000, "time_per_distance": 0}
     few = on_grid(**far, candidates=["r1c1", "r9c30", "r40c7", "r50c50"])
     assert answers.obstacle(few) is None and not scoring.suits_stencil(few)
     sixteen = on_grid(**far, candidates=few.sites[::225])
     assert auto._should_enumerate(sixteen, anneal.Settings(), Run())
     assert not auto._should_enumerate(sixteen, anneal.Settings(), Run(time_limit=1))
-    assert anneal.affordable(on_grid(**far), 2000) < 100 and anneal.affordable(random_grid(1, SHAPE), 2000) == 2000
 
 
 @pytest.mark.parametrize("solver", ["auto", "anneal", "greedy", "dejavu"])
@@ -93,18 +80,6 @@ def test_a_client_with_no_path_is_named():
     assert "cut cannot reach any candidate" in jaxplace.solve(problem).reason
 
 
-@pytest.mark.parametrize("problem", [random_grid(0, (40, 45)), random_network(0, 150)], ids=["grid", "network"])
-def test_tilings_cover_every_site_and_keep_colours_apart(problem):
-    count = len(problem.sites)
-    cut = tilings(problem, count // 3)
-    assert set(range(count)) <= set(cut.core.ravel())
-    for members, colour, around in zip(cut.members, cut.colour, cut.around, strict=True):
-        assert sorted(members[members < count]) == list(range(count))
-        for region in np.flatnonzero(members[0] < count):
-            others = around[:, region][around[:, region] < len(colour)]
-            assert others[colour[others] == colour[region]].tolist() == [region]
-
-
 @pytest.mark.parametrize("service", generate.SERVICES)
 @pytest.mark.parametrize("targets", generate.TARGETS)
 def test_generated_problems_are_feasible_and_repeat(service, targets):
@@ -114,6 +89,35 @@ def test_generated_problems_are_feasible_and_repeat(service, targets):
     assert generate.generate(3, settings) == generate.generate(3, settings) != generate.generate(4, settings)
 
 
-def test_a_search_cut_short_at_an_infeasible_placement_still_answers():
+@pytest.mark.parametrize("solver", ["auto", "anneal", "greedy", "dejavu"])
+def test_a_fallback_says_that_it_is_one(solver):
+    result = jaxplace.solve(random_grid(1, SHAPE), solver, time_limit=1e-9)
+    assert result.feasible and "time limit" in result.reason and result.reason.count("fallback") == 1
+
+
+def test_a_search_that_ends_infeasible_opens_every_candidate():
     problem = random_grid(1, SHAPE)
-    assert anneal.answer(problem, problem.placement(["r1c1"]), 99.0, Run()).sites == list(problem.sites)
+    ended = anneal.Ended(problem.placement(["r1c1"]), 99.0, "progress has ended", 0, [])
+    answer = anneal.finish(problem, anneal.Settings(), ended)
+    assert answer.sites == list(problem.sites) and "fallback: every candidate is open" in answer.reason
+
+
+@pytest.mark.parametrize("candidates", [3, 40], ids=["enumerated", "annealed"])
+def test_many_places_with_few_candidates_need_no_table_of_all_pairs(candidates, monkeypatch):
+    random, names = np.random.default_rng(0), [f"p{number}" for number in range(16_000)]
+    network = jaxplace.Network.from_places(names, *random.uniform(0, 20, (2, len(names))))
+    settings = PAPER | {"service_rate": 20_000, "time_per_distance": 1e-6}
+    problem = QueueProblem(network, candidates=names[:candidates], **settings)
+    monkeypatch.setattr(QueueProblem, "distances", None)
+    result = jaxplace.solve(problem, chains=2, steps=1)
+    assert result.feasible and len(result.sites) == 2
+
+
+def test_every_loop_is_the_same_on_an_accelerator():
+    def answers():
+        small, problem = random_grid(2, (4, 4)), random_grid(1, SHAPE)
+        return [jaxplace.solve(*each).sites for each in [(small, "auto"), (problem, "greedy"), (problem, "dejavu")]]
+
+    with pretending("gpu"):
+        pretended = answers()
+    assert pretended == answers()

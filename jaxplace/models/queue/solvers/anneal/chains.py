@@ -1,99 +1,211 @@
-"""One step of an annealing chain: every lane tries a move in every region, and each region takes one of its lanes."""
+"""Anneals pieces of problems, many at once: each cools for so many steps, and is then frozen to mend its overloads."""
 
-from typing import Any, NamedTuple
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache, partial, reduce
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from jaxplace.compute import randomness
+from jaxplace.compute import devices, randomness
 from jaxplace.compute.fusion import stored
-from jaxplace.models.queue.kernel.lists import rows
-from jaxplace.models.queue.kernel.scoring import SiteScores, Tables, site_scores, site_sum
-from jaxplace.models.queue.solvers.anneal.regions import COLOURS, Tilings
+from jaxplace.compute.platforms import Platform, platform
+from jaxplace.models.queue.solvers.shared.stepping import through
+from jaxplace.search.driver import Chunk, drive
+from jaxplace.search.run import Run
 
-# Lanes by how many sites they close and open. The first changes nothing, and so scores the chain as it stands.
-MOVES = {(0, 0): 1, (1, 0): 6, (0, 1): 6, (1, 1): 27, (2, 1): 8, (1, 2): 4, (2, 2): 12}
-CLOSES, OPENS = np.repeat(list(MOVES), list(MOVES.values()), axis=0).T
-LANES = len(CLOSES)
+GROWTH, DECAY = 1.03, 0.987
+FREEZING = 0.96  # the share of the cooling after which the temperature falls to zero
+FROZEN_STEPS = 64
+FORGETTING = 0.1  # the share of the cooling that a chain spends leaving its start
+ROUNDING = 5e-7  # of a sum of costs
+BYTES_PER_ELEMENT = 32
+QUICK = 2**26  # elements × steps that are over too soon to need a look at the clock
 
 
-class Chain(NamedTuple):
+class Recipe(NamedTuple):
+    """How one chain cools. Temperatures and penalties are in units of a typical server's cost."""
+
     key: Any  # uint32
-    cycle: Any  # int32: how often it has been heated again
-    phase: Any  # float32: 0 is hot, 1 is frozen
-    placed: Any  # uint8 [site]
-    weight: Any  # float32 [site], 1 or more: grows while the site stays overloaded
-    best: Any  # uint8 [site]
-    best_cost: Any  # float32
-    best_violation: Any  # float32
+    hot: Any  # float32, as are the others
+    cold: Any
+    per_client: Any  # the penalty for each client of overload
+    per_site: Any  # and for each overloaded site
 
 
 class Climate(NamedTuple):
-    """In units of cost."""
+    """What holds at one step."""
 
+    keys: jax.Array  # uint32 [4]
+    counts: jax.Array  # bool: what is seen now may be the chain's best
     temperature: jax.Array
     slack: jax.Array  # added to what a move may cost; below zero, it bars moves that gain nothing
-    per_client: jax.Array  # the penalty for each client of overload
-    per_site: jax.Array  # and for each overloaded site
-    growth: jax.Array  # of an overloaded site's weight, per step
-    decay: jax.Array  # of the others' weights, per step
+    per_client: jax.Array
+    per_site: jax.Array
+    growth: jax.Array  # of the penalty's weight while there is overload
+    decay: jax.Array  # and while there is none
 
 
-def step(tables: Tables, tilings: Tilings, climate: Climate, chain: Chain, number: jax.Array) -> Chain:
-    keys = randomness.bits(randomness.derive(chain.key, number), (4,))
-    tiling = stored(randomness.below(keys[0], len(tilings.core)))
-    members, core, slot, colour, around = (each[tiling] for each in tilings)
+class Best(NamedTuple):
+    """The best that a chain has seen since it had time to forget its start. A score is a violation and a cost."""
 
-    def by_site(flips: jax.Array) -> jax.Array:
-        return rows(stored(jnp.pad(flips.reshape(core.size, -1), ((0, 1), (0, 0)))), slot)
+    placed: Any  # in the piece's own form
+    score: Any  # float32 [2]
+    opening: Any  # float32 [2], the start's score
 
-    def energies(flips: jax.Array) -> tuple[jax.Array, SiteScores]:
-        """Each region's energy [region, lane] under flips [region, place, lane], less that of lane 0."""
-        scores = site_scores(tables, stored(chain.placed[:, None] ^ by_site(flips)))
-        overload = stored(scores.overload)
-        penalty = climate.per_client * overload.astype(jnp.float32) + climate.per_site * (overload > 0)
-        energy = stored(jnp.pad(scores.cost.astype(jnp.float32) + chain.weight[:, None] * penalty, ((0, 1), (0, 0))))
-        energy = stored(site_sum(rows(energy, members.ravel()).reshape(len(members), -1)).reshape(len(core), -1))
-        return energy - energy[:, :1], SiteScores(scores.cost, overload)
+    @staticmethod
+    def unscored(placed: np.ndarray) -> "Best":
+        return Best(placed, *np.full((2, 2), np.inf, np.float32))
 
-    # Screen: all regions move in all lanes. The least energy under Gumbel noise is a Boltzmann draw from the lanes.
-    flips = stored(_propose(keys[1:3], rows(jnp.append(chain.placed, np.uint8(2)), core)))
-    noise = stored(climate.temperature * jnp.log(-jnp.log(randomness.uniform(keys[3], (len(core), LANES)))))
-    choice = (energies(flips)[0] + noise).argmin(1)
-    move = stored(jnp.take_along_axis(flips, choice[:, None, None], 2))
-    allowance = noise[:, 0] - jnp.take_along_axis(noise, choice[:, None], 1)[:, 0]
-
-    # Verify: a region cannot see the clients that its move pushes over the border, so each colour gets a lane alone.
-    change, (cost, overload) = energies(move * (colour[:, None, None] + 1 == jnp.arange(COLOURS + 1)[None, None, :]))
-    change = jnp.pad(change, ((0, 1), (0, 0)))[around, colour[None, :] + 1].sum(0)
-    taken = by_site(move * (change < allowance + climate.slack)[:, None, None])[:, 0]
-    return _remember(chain, cost[:, 0], overload[:, 0], climate)._replace(placed=chain.placed ^ taken)
+    def updated(self, climate: Climate, placed: jax.Array, score: jax.Array, own: jax.Array) -> "Best":
+        """With a placement that this step scored, and the score of the chain's own."""
+        cheaper = (score[0] == self.score[0]) & (score[1] < self.score[1] * (1 - ROUNDING))
+        better = climate.counts & ((score[0] < self.score[0]) | cheaper)
+        opening = jnp.where(jnp.isinf(self.opening), own, self.opening)
+        return Best(jnp.where(better, placed, self.placed), jnp.where(better, score, self.score), opening)
 
 
-def _remember(chain: Chain, costs: jax.Array, overload: jax.Array, climate: Climate) -> Chain:
-    """Keeps the chain's placement if it is its best, and weighs its overloaded sites more."""
-    cost = costs.sum().astype(jnp.float32)
-    violation = jnp.maximum(overload.sum(dtype=jnp.float32), ~chain.placed.any())
-    better = stored(
-        (violation < chain.best_violation) | ((violation == chain.best_violation) & (cost < chain.best_cost))
+class Piece(Protocol):
+    """A part of a problem, or all of it, as a pytree of arrays in one of a few shapes."""
+
+    @property
+    def elements(self) -> int:
+        """The size of a step's largest arrays."""
+
+    def step(self, climate: Climate, chain: Any) -> Any:
+        """A chain is a pytree with a `best`."""
+
+
+class Cut(NamedTuple):
+    """A piece, a chain that starts from the present placement, and the way back."""
+
+    piece: Piece
+    chain: Any
+    sites: np.ndarray  # int: those that the chain may change
+    read: Callable[[np.ndarray], np.ndarray]  # which of them are open in a chain's `best.placed`
+
+
+class Extent(NamedTuple):
+    """Of a pass over a problem."""
+
+    pieces: int  # about how many; 1 only if it is the whole
+    elements: int  # of each
+    steps: int  # that suit a piece's first cooling
+
+
+class Job(NamedTuple):
+    chain: Any
+    piece: Piece
+    recipe: Recipe
+    steps: int | None  # None cools by the clock
+
+
+def shape_of(piece: Piece) -> Hashable:
+    leaves, structure = jax.tree.flatten(piece)
+    return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+
+
+def width(elements: int) -> int:
+    """The chains that a device takes at once."""
+    return platform().width(1, elements=elements, bytes_each=BYTES_PER_ELEMENT * elements, most=1024)
+
+
+def anneal(jobs: Sequence[Job], run: Run, share: float = 1.0) -> list[Best]:
+    """Each job's best, which does not depend on the other jobs. Once the run is over, few more steps are taken.
+
+    Jobs that cool by the clock take `share` of the time left between them.
+    """
+    found, alike = [job.chain.best for job in jobs], defaultdict(list)
+    for number, job in enumerate(jobs):
+        alike[shape_of(job.piece), job.steps].append(number)
+    left = len(jobs) / share
+    for numbers in alike.values():
+        count = len(devices.local_devices())
+        # Short batches are filled with copies, so that few lengths compile.
+        length = count * min(
+            width(jobs[numbers[0]].piece.elements), 4 ** int(np.ceil(np.log2(-(-len(numbers) // count)) / 2))
+        )
+        for first in range(0, len(numbers), length):
+            if run.over:
+                break
+            some = numbers[first : first + length]
+            best = _together([jobs[number] for number in np.resize(some, length)], run, len(some) / left)
+            left -= len(some)
+            for row, number in enumerate(some):
+                found[number] = Best(*(each[row] for each in best))
+    return found
+
+
+def _together(jobs: list[Job], run: Run, share: float) -> Best:
+    steps, spread = jobs[0].steps, devices.spread(_bound(platform()), len(jobs), threads=False)
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *(job[:3] for job in jobs))
+    chains, pieces, recipes = devices.scatter(stacked, len(jobs))
+
+    def take(chains: Any, chunk: Chunk) -> Any:
+        return spread((chains, pieces, recipes), chunk)
+
+    if steps is not None and steps * jobs[0].piece.elements <= QUICK:
+        pace = np.float32(1 / max(steps, 1))
+        chains = take(chains, Chunk(np.int32(0), np.int32(steps), np.int32(0), np.float32(0), pace))
+    else:
+        phase = run.phase(share if steps is None else 1)
+        chains = drive(take, chains, phase, steps=steps, observe=lambda *_: phase.report(), identity=None)
+    # Its own steps are numbered from below zero, so that they draw the same numbers however far the cooling got.
+    frozen = Chunk(np.int32(-FROZEN_STEPS), np.int32(0), np.int32(0), np.float32(1), np.float32(0))
+    return jax.device_get(take(chains, frozen).best)
+
+
+@cache
+def _bound(kind: Platform) -> Any:
+    return partial(advance, platform=kind)
+
+
+def advance(batch: tuple[Any, Piece, Recipe], chunk: Chunk, *, platform: Platform) -> Any:
+    """Takes one device's chains through a chunk of steps."""
+    chains, pieces, recipes = batch
+
+    def step(number: jax.Array, chain: Any, piece: Piece, recipe: Recipe) -> Any:
+        return piece.step(stored(_climate(recipe, number, chunk.fraction(number))), chain)
+
+    if platform.accelerator:
+        every = jax.vmap(step, (None, 0, 0, 0))
+        return through(chunk, lambda number, now: every(number, now, pieces, recipes), chains, True)
+    chain, piece, recipe = jax.tree.map(lambda leaf: leaf[0], batch)  # a CPU is quickest with one in its cache
+    chain = lax.fori_loop(chunk.first, chunk.stop, partial(step, piece=piece, recipe=recipe), chain)
+    return jax.tree.map(lambda leaf: leaf[None], chain)
+
+
+def _climate(recipe: Recipe, number: jax.Array, phase: jax.Array) -> Climate:
+    frozen = jnp.clip((phase - FREEZING) / (1 - FREEZING), 0, 1)
+    return Climate(
+        keys=randomness.bits(randomness.derive(recipe.key, number), (4,)),
+        counts=phase >= FORGETTING,
+        temperature=recipe.hot * (recipe.cold / recipe.hot) ** phase * (1 - frozen),
+        slack=-1e-5 * frozen,
+        per_client=recipe.per_client,
+        per_site=recipe.per_site,
+        growth=GROWTH + 0.2 * frozen,
+        decay=DECAY + (1 - DECAY) * frozen,
     )
-    return chain._replace(
-        weight=jnp.clip(chain.weight * jnp.where(overload > 0, climate.growth, climate.decay), 1, 1e12),
-        best=jnp.where(better, chain.placed, chain.best),
-        best_cost=jnp.where(better, cost, chain.best_cost),
-        best_violation=jnp.where(better, violation, chain.best_violation),
+
+
+def noise(climate: Climate, shape: tuple[int, ...]) -> jax.Array:
+    """Gumbel noise, under which the least energy is a Boltzmann draw. A float's bits are near enough its logarithm."""
+
+    def logarithm(value: jax.Array) -> jax.Array:
+        return (lax.bitcast_convert_type(value, jnp.int32) - 0x3F800000).astype(jnp.float32) * (math.log(2) / 2**23)
+
+    return climate.temperature * logarithm(-logarithm(randomness.uniform(climate.keys[3], shape)))
+
+
+def least(energy: jax.Array) -> jax.Array:
+    """`argmin` over up to 64 lanes on the last axis, but for the last bits. A CPU's own is not vectorised."""
+    bits, lanes = lax.bitcast_convert_type(energy, jnp.int32), energy.shape[-1]
+    ranked = stored(
+        jnp.where(bits < 0, bits ^ 0x7FFFFFFF, bits) & -64 | lax.broadcasted_iota(jnp.int32, bits.shape, bits.ndim - 1)
     )
-
-
-def _propose(keys: jax.Array, core: jax.Array) -> jax.Array:
-    """Flips, uint8 [region, place, lane], for cores whose sites are closed (0), open (1) or padding (2)."""
-    flips = jnp.zeros((*core.shape, LANES), bool)
-    for state, wanted in ((1, CLOSES), (0, OPENS)):
-        rank = jnp.cumsum(core == state, axis=1, dtype=jnp.int16)
-        count, rank, key = stored((rank[:, -1:].astype(jnp.int32), jnp.where(core == state, rank, -1), keys[state]))
-        draw = randomness.bits(key, (len(core), LANES))
-        for turn, part in enumerate((draw & 0xFFFF, draw >> 16)):
-            pick = jnp.where(wanted[None, :] > turn, (part.astype(jnp.int32) * count >> 16) + 1, 0).astype(jnp.int16)
-            flips |= rank[:, :, None] == stored(pick)[:, None, :]
-    return flips.astype(jnp.uint8)
+    return reduce(jnp.minimum, jnp.split(ranked, lanes // 16, -1)).min(-1) & 63

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute import programs
+from jaxplace.compute.platforms import STEPS_PER_WAIT
 from jaxplace.errors import InputError
 from jaxplace.models.queue.kernel import scoring
 from jaxplace.models.queue.kernel.scoring import Tables
@@ -18,7 +20,6 @@ from jaxplace.models.result import Answer
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
-QUICK_UP_TO = 250_000  # cells; the work grows with their square
 ROUND_CELLS = 2_000_000  # cells visited by APPEND between two looks at the clock
 
 
@@ -42,7 +43,7 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
         return impossible
     placement, violation = place(problem, settings.transposed, run)
     reason = "APPEND found no cell to add a server to" if violation else "all six steps are done"
-    return answers.answer(problem, placement, violation == 0, answers.stop_reason(run, reason))
+    return answers.answer(problem, placement, violation == 0, answers.stop_reason(run, reason, first_pass=True))
 
 
 def place(problem: QueueProblem, transposed: bool, run: Run) -> tuple[np.ndarray, float]:
@@ -58,11 +59,6 @@ def place(problem: QueueProblem, transposed: bool, run: Run) -> tuple[np.ndarray
             break
     violation, _, placement = min(found, key=lambda each: each[:2])
     return placement, violation
-
-
-def joined(problem: QueueProblem, run: Run) -> np.ndarray:
-    """Bool [site] after the first three steps, whose work is linear in the cells. It may be infeasible."""
-    return join_best(_host_tables(problem), problem.cost, run).ravel()
 
 
 def _host_tables(problem: QueueProblem) -> Tables:
@@ -88,11 +84,11 @@ def stages(problem: QueueProblem, cells: np.ndarray, run: Run) -> Stages:
     return Stages(parts, appended > 0, unplugged.reshape(cells.shape) > 0, float(violation[0]))
 
 
-@jax.jit
+@programs.jit
 def append(
     tables: Tables, heaviest: jax.Array, busy: jax.Array, placed: jax.Array, rounds: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """Up to `rounds` rounds of VERIFY and APPEND on uint8 [row, column]. Also tells whether more are needed."""
+    """About `rounds` rounds of VERIFY and APPEND on uint8 [row, column]. Also tells whether more are needed."""
     row, column = jnp.indices(placed.shape, jnp.int32)
     number, far = row * placed.shape[1] + column, sum(placed.shape)
     allowed = tables.forbidden.reshape(placed.shape) != 1
@@ -113,8 +109,11 @@ def append(
         chosen = jnp.where(vacant, number, -1).max()
         return done + 1, placed | (number == chosen), chosen >= 0
 
-    start = jnp.int32(0), placed, jnp.bool_(True)
-    return lax.while_loop(lambda state: state[2] & (state[0] < rounds), add_server, start)[1:]
+    def add_several(state: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array, jax.Array]:
+        return lax.fori_loop(0, STEPS_PER_WAIT, lambda _, state: add_server(state), state)  # spare rounds add nothing
+
+    start, turn = (jnp.int32(0), placed, jnp.bool_(True)), add_several if tables.form.accelerator else add_server
+    return lax.while_loop(lambda state: state[2] & (state[0] < rounds), turn, start)[1:]
 
 
 def _nearest_server(placed: jax.Array) -> jax.Array:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxplace.compute import programs
 from jaxplace.models.queue.kernel.scoring import FREE, Tables, totals
 from jaxplace.models.queue.kernel.stencil import Stencil
 from jaxplace.search.run import Run
@@ -50,7 +51,7 @@ def regrid(tables: Tables, cells: np.ndarray) -> Tables:
     )
 
 
-@jax.jit
+@programs.jit
 def violations(parts: Tables, shapes: jax.Array, configurations: jax.Array) -> jax.Array:
     """Float [part, configuration], given each part's row of uint8 `configurations` [shape, site, configuration]."""
 
@@ -59,7 +60,7 @@ def violations(parts: Tables, shapes: jax.Array, configurations: jax.Array) -> j
         forbidden = tables.forbidden[:, None]
         return totals(tables, jnp.where(forbidden == FREE, configurations[shape], 1 - forbidden)).violation
 
-    return lax.map(one_part, (parts, shapes))
+    return jax.vmap(one_part)((parts, shapes)) if parts.form.accelerator else lax.map(one_part, (parts, shapes))
 
 
 def join_best(tables: Tables, cost: np.ndarray, run: Run) -> np.ndarray:

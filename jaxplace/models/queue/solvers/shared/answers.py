@@ -11,6 +11,7 @@ from jaxplace.search.run import Run
 
 MOST_SUSPECTS = 2000  # clients examined for a quick proof; the heaviest are enough
 MOST_SUSPECT_PAIRS = 1_000_000
+FALLBACK = "so this is a fallback"
 
 
 def answer(problem: QueueProblem, placement: np.ndarray, feasible: bool, reason: str, proven: bool = False) -> Answer:
@@ -30,8 +31,17 @@ def cost_of(problem: QueueProblem, placement: np.ndarray) -> float:
     return checked.objective if checked.feasible else np.inf
 
 
-def stop_reason(run: Run, otherwise: str = "the work budget is spent") -> str:
-    return "the time limit was reached" if run.over else otherwise
+def stop_reason(run: Run, otherwise: str = "the work budget is spent", *, first_pass: bool = False) -> str:
+    """`first_pass` says that the solver had not yet been once over all the sites."""
+    if not run.over:
+        return otherwise
+    return "the time limit was reached" + (f" before one full pass, {FALLBACK}" if first_pass else "")
+
+
+def starting_placement(problem: QueueProblem, run: Run, otherwise: np.ndarray) -> np.ndarray:
+    """The run's warm start, made to keep the problem's rules on sites."""
+    placement = otherwise if run.warm_start is None else problem.placement(run.warm_start.sites)
+    return (placement & problem.candidates) | problem.required
 
 
 def obstacle(problem: QueueProblem) -> Answer | None:
@@ -53,12 +63,12 @@ def obstacle(problem: QueueProblem) -> Answer | None:
         return None
     clients = np.flatnonzero(hopeless.any(0))
     worst = clients[heaviest[clients].argmax()]
-    distances = np.where(problem.candidates, _distances_from(problem, worst), np.inf)
-    site, name = int(distances.argmin()), problem.clients[worst]
-    if np.isfinite(distances[site]):
+    distances = problem.distances_between([worst], problem.candidates)[0]
+    site, name = int(np.flatnonzero(problem.candidates)[distances.argmin()]), problem.clients[worst]
+    if np.isfinite(distances.min()):
         cause = (
             f"{name} has demand {heaviest[worst]:,}, but its nearest servers could take at most {most[worst]:,} "
-            f"between them; the target at fault is {problem.binding(site, float(distances[site]))}"
+            f"between them; the target at fault is {problem.binding(site, float(distances.min()))}"
         )
     else:
         cause = f"{name} cannot reach any candidate site"
@@ -77,10 +87,3 @@ def _most_servable(problem: QueueProblem, pairs: neighbours.Pairs) -> np.ndarray
     most = np.zeros(len(problem.clients), int)
     np.maximum.at(most, pairs.client, tied * pairs.capacity[order] * (pairs.level <= last_level[pairs.client]))
     return most
-
-
-def _distances_from(problem: QueueProblem, client: int) -> np.ndarray:
-    if problem.network.grid is None:
-        return problem.distances[client]
-    row, column = np.divmod(np.arange(len(problem.sites)), problem.network.grid[1])
-    return np.abs(row - row[client]) + np.abs(column - column[client]) + 1.0

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
+from jaxplace.compute import programs
 from jaxplace.models.queue.kernel.scoring import Tables, totals
+from jaxplace.models.queue.solvers.shared.stepping import through
 from jaxplace.search.driver import Chunk, drive
 from jaxplace.search.run import Run
 
@@ -19,7 +20,7 @@ class Descent(NamedTuple):
     violation: Any  # float [lane]
 
 
-@jax.jit
+@programs.jit
 def try_flips(tables: Tables, order: jax.Array, state: Descent, chunk: Chunk) -> Descent:
     """Flips site `order[step, lane]` at each step. A negative entry flips nothing."""
 
@@ -37,7 +38,7 @@ def try_flips(tables: Tables, order: jax.Array, state: Descent, chunk: Chunk) ->
             jnp.where(keep, violation, state.violation),
         )
 
-    return lax.fori_loop(chunk.first, chunk.stop, attempt, state)
+    return through(chunk, attempt, state, tables.form.accelerator)
 
 
 def descend(tables: Tables, placed: np.ndarray, order: np.ndarray, run: Run) -> tuple[np.ndarray, ...]:
