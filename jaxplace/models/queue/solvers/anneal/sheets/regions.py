@@ -46,7 +46,7 @@ def tilings(rows: int, columns: int, stride: int, length: int, radius: int) -> T
     present = np.zeros((size, (across.max() + 2) * width), bool)
     present[tiling, centre] = True
     # Any grid that is not thin gets the same count, and so the same program.
-    count = padded(max(present.sum(1).max() + 1, int((np.sqrt(length) + 2 * radius) ** 2 / size)))
+    count = padded(max(int(present.sum(1).max()) + 1, int((np.sqrt(length) + 2 * radius) ** 2 / size)))
     number = np.where(present, present.cumsum(1) - 1, count - 1)
     region, place, places = number[tiling, centre], rank[residue], CORES[radius]
 
