@@ -1,5 +1,6 @@
 """Top-level jitted programs whose traces are kept on disk, as StableHLO. JAX keeps only what is compiled."""
 
+import dataclasses
 import functools
 import hashlib
 import json
@@ -61,7 +62,7 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
             file = cache.traces / f"{_key(given, shapes)}-trace"
             content = _read(file) or _write(file, _trace(function, (arguments, keywords), arrays, shapes))
             layout, _, program = content.partition(b"\n")
-            return rebuild(json.loads(layout), jax.export.deserialize(bytearray(program)).call(*arrays))
+            return rebuild(json.loads(layout), _loaded(program).call(*arrays))
         except Exception as error:  # a real fault shows again below; anything else only costs the time to trace
             _log.debug("no stored trace for %s: %r", function, error)
             return function(*arguments, **keywords)
@@ -85,6 +86,15 @@ def _trace(function: Callable[..., Any], given: Any, arrays: list[Any], shapes: 
     with jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ())):  # one device's program, under any mesh
         exported = jax.export.export(jax.jit(flat))(*shapes)
     return json.dumps(layouts[0]).encode() + b"\n" + bytes(exported.serialize())
+
+
+def _loaded(program: bytes) -> jax.export.Exported:
+    """Calling a program that is labelled "cpu" imports SciPy's LAPACK, which takes longer than most tracing."""
+    exported = jax.export.deserialize(bytearray(program))
+    if b"lapack" in program:
+        return exported
+    checks = (jax.export.DisabledSafetyCheck.platform(),)
+    return dataclasses.replace(exported, platforms=("host",), disabled_safety_checks=checks)
 
 
 def _is_traced(leaf: Any) -> bool:
