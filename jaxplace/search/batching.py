@@ -8,10 +8,21 @@ A solver module that defines these two functions runs in batches:
 With no time limit, `finish` must give the answer that `solve` gives for the same seed, whatever else is in the batch.
 """
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 from jaxplace.search.run import Run
+
+
+@dataclass
+class BatchRun(Run):
+    """The run of one batch among many. Its checkpoint is written only if it runs long or is interrupted."""
+
+    # Work for the host while the devices are busy. It is given a function that says whether they have finished.
+    meanwhile: Callable[[Callable[[], bool]], None] | None = None
+    step_seconds: float = math.inf  # as last measured, which sizes the first chunk of the next batch of this shape
 
 
 class Ended(Protocol):

@@ -30,7 +30,7 @@ def fingerprint(tree: Any) -> str:
 
 def save(path: Path, search: str, state: Any, notes: dict[str, Any]) -> None:
     """Writes `state`, and JSON `notes`, for the search with this fingerprint."""
-    header = json.dumps({"format": FORMAT, "search": search, "notes": notes}).encode()
+    header = json.dumps({"format": FORMAT, "search": search, "notes": notes, "seal": _seal(notes)}).encode()
     archive = io.BytesIO()
     np.savez(archive, *jax.device_get(jax.tree.leaves(state)), header=np.frombuffer(header, np.uint8))
     write_atomically(path, archive.getvalue())
@@ -40,7 +40,11 @@ def restore(path: Path, search: str, like: Any) -> tuple[Any, dict[str, Any]]:
     """The saved state, shaped and placed as `like`, and its notes."""
     fresh, structure = jax.tree.flatten(like)
     try:
-        with zipfile.ZipFile(path) as archive:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read this checkpoint: {error.strerror or error}", file=path) from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
             header = json.loads(_array(archive, "header").tobytes())
             if header["format"] > FORMAT:
                 raise InputError("this checkpoint is from a newer jaxplace; upgrade to resume it", file=path)
@@ -48,14 +52,23 @@ def restore(path: Path, search: str, like: Any) -> tuple[Any, dict[str, Any]]:
                 cause = "this checkpoint is of another problem, solver, seed or settings; delete it or name another"
                 raise InputError(cause, file=path)
             saved = [_array(archive, f"arr_{number}") for number in range(len(fresh))]
-            leaves = [_placed(array, model) for array, model in zip(saved, fresh, strict=True)]
-            return jax.tree.unflatten(structure, leaves), header["notes"]
+        whole = header["seal"] == _seal(header["notes"]) and list(map(_kind, saved)) == list(map(_kind, fresh))
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"cannot read this checkpoint: {error.strerror or error}", file=path) from None
-    except (zipfile.BadZipFile, EOFError, KeyError, TypeError, ValueError):
-        raise InputError("this is not a checkpoint, or it is damaged; delete it or name another", file=path) from None
+    except Exception:  # the readers of archives, arrays and JSON meet a wrong byte with a dozen kinds of error
+        whole = False
+    if not whole:
+        raise InputError("this is not a checkpoint, or it is damaged; delete it or name another", file=path)
+    return jax.tree.unflatten(structure, map(_placed, saved, fresh)), header["notes"]
+
+
+def _seal(notes: Any) -> str:
+    """Lets the notes be trusted as a whole, whatever a search keeps in them."""
+    return hashlib.sha256(json.dumps(notes).encode()).hexdigest()
+
+
+def _kind(array: Any) -> tuple[Any, ...]:
+    return np.shape(array), jax.dtypes.result_type(array)
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
@@ -63,6 +76,4 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 
 def _placed(array: np.ndarray, model: Any) -> Any:
-    if array.shape != np.shape(model):
-        raise ValueError("an array has the wrong shape")
     return jax.device_put(array, model.sharding) if isinstance(model, jax.Array) and model.committed else array

@@ -7,22 +7,27 @@ import jax
 import numpy as np
 
 from jaxplace.compute import devices
+from jaxplace.compute.platforms import platform
 from jaxplace.search.driver import Chunk, drive
 from jaxplace.search.plan import Outcome, Plan
 from jaxplace.search.program import LONGEST_CHUNK, Knobs, State, blank, knobs, program
 from jaxplace.search.run import Run
 
 SEED_STRIDE = 0x9E3779B9  # keeps a run's other populations clear of the seeds that users count through
+MOST_ISLANDS = 1024  # on one device
 
 
 def evolve(plan: Plan, run: Run) -> Outcome:
     """Runs one search, reporting each improvement to `run`."""
     settings = plan.settings
-    # A search that only the clock ends does not repeat anyway, so every device may have a population of its own.
+    # A search that only the clock ends does not repeat anyway, so it has as many populations as fill the devices.
     timed_only = run.time_limit is not None and (settings.generations, settings.plateau, settings.target) == (None,) * 3
-    count = len(devices.local_devices()) if timed_only and not plan.threads else 1
+    count = width = 1
+    if timed_only and plan.islands and (platform().accelerator or not plan.threads):
+        width = platform().width(1, elements=plan.elements, bytes_each=plan.memory, most=MOST_ISLANDS)
+        count = width * len(devices.local_devices())
     seeds = [(int(run.seed) + number * SEED_STRIDE) % 2**32 for number in range(count)]
-    outcomes = evolve_batch([(plan, seed) for seed in seeds], run, slots=count, report=run.report)
+    outcomes = evolve_batch([(plan, seed) for seed in seeds], run, slots=count, width=width, report=run.report)
     best = min(outcomes, key=lambda outcome: outcome.history[-1][2] if outcome.history else np.inf)
     return best if count == 1 else best._replace(reason=f"{best.reason} of {count} populations")
 
@@ -45,24 +50,24 @@ def evolve_batch(
     order = np.arange(slots).reshape(-1, devices.sharing(slots)).T.ravel()
     place = np.argsort(order)[: len(searches)]
     fixed = devices.scatter(jax.tree.map(lambda *leaves: np.stack(leaves), *[rows[row] for row in order]), slots)
-    advance_batch = devices.spread(
-        program(plan.operators, plan.settings.population, width), slots, threads=plan.threads
-    )
+    advance_batch = devices.spread(program(plan.operators, plan.places, width), slots, threads=plan.threads)
     histories: list[Any] = [[] for _ in searches]
-    seen: list[int] = []
+    seen: list[tuple[int, float]] = []  # the steps taken and the seconds, when last observed
 
     def advance(state: State, chunk: Chunk) -> State:
         return advance_batch((*fixed, state), chunk)
 
     def observe(state: State, taken: int, fraction: float) -> bool:
-        first, last_improvement = seen.pop() if seen else taken, np.asarray(state.improved)[place]
-        seen.append(taken)
-        if taken > first and last_improvement.max() >= first:
+        now = run.elapsed
+        first, began = seen.pop() if seen else (taken, now)
+        seen.append((taken, now))
+        if taken > first and np.asarray(state.improved)[place].max() >= first:
             chunk = np.asarray(state.history)[place][:, np.arange(first, taken) % LONGEST_CHUNK]
             known = [history[-1][2] if history else np.inf for history in histories]
             best = np.minimum.accumulate(np.column_stack([known, chunk]), axis=1)
             for offset, search in np.argwhere((best[:, 1:] < best[:, :-1]).T).tolist():
-                histories[search].append((round(run.elapsed, 4), first + offset, float(chunk[search, offset])))
+                seconds = began + (now - began) * (offset + 1) / (taken - first)
+                histories[search].append((round(seconds, 4), first + offset, float(chunk[search, offset])))
                 if report:
                     report(float(chunk[search, offset]), None, fraction, first + offset)
         run.report(fraction=fraction)
@@ -98,4 +103,5 @@ def _outcome(state: State, settings: Knobs, history: list[Any]) -> Outcome:
     if state.generation < 0:
         return Outcome(None, generations, reason, [])
     best = np.asarray(state.population.best) if objective < np.inf else None
-    return Outcome(best, generations, reason, list(map(tuple, history)), np.asarray(state.population.genes))
+    genes = np.asarray(state.population.genes)[:, : settings.size]
+    return Outcome(best, generations, reason, list(map(tuple, history)), genes, state.population.notes)

@@ -5,8 +5,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxplace.compute.fusion import stored
+from jaxplace.compute.fusion import Tree, stored
 from jaxplace.compute.randomness import below, bits, chance, derive
+
+
+def stored_on_cpu(tree: Tree) -> Tree:
+    """For small arrays. An accelerator computes them again in each reader sooner than it launches a kernel for them."""
+    return jax.lax.platform_dependent(tree, cpu=stored, default=lambda same: same)
 
 
 def shifted(key: jax.Array, *arrays: jax.Array) -> list[jax.Array]:
@@ -16,10 +21,22 @@ def shifted(key: jax.Array, *arrays: jax.Array) -> list[jax.Array]:
     return [jax.lax.dynamic_slice_in_dim(jnp.concatenate([each, each], -1), shift, size, -1) for each in arrays]
 
 
+def mirrored(key: jax.Array, size: jax.Array, *arrays: jax.Array) -> list[jax.Array]:
+    """Fills the places from `size` on, which must be at most half, with copies of a random run of the others."""
+    places = arrays[0].shape[-1]
+    shift = places - size + below(key, 2 * size - places + 1)
+
+    def fill(each: jax.Array) -> jax.Array:
+        moved = jax.lax.dynamic_slice_in_dim(jnp.concatenate([each, each], -1), places - shift, places, -1)
+        return jnp.where(jax.lax.broadcasted_iota(jnp.int32, each.shape, each.ndim - 1) < size, each, moved)
+
+    return stored_on_cpu([fill(each) for each in arrays])
+
+
 def tournament(key: jax.Array, genes: jax.Array, fitness: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Mothers and fathers, each the fitter of two. Every individual enters the same number of contests."""
     rivals, rival_fitness = shifted(derive(key, 0), genes, fitness)
-    winners = jnp.where(stored(rival_fitness < fitness)[None], rivals, genes)
+    winners = jnp.where(stored_on_cpu(rival_fitness < fitness)[None], rivals, genes)
     return winners, shifted(derive(key, 1), winners)[0]
 
 
@@ -29,14 +46,14 @@ def crowding(key: jax.Array, genes: jax.Array, fitness: jax.Array, *, pressure: 
     A child that displaces only its own mother keeps the population varied; pressure trades that for speed.
     """
     partners, partner_fitness = shifted(derive(key, 0), genes, fitness)
-    yields = stored((partner_fitness < fitness) & chance(derive(key, 1), pressure, fitness.shape))[None]
+    yields = stored_on_cpu((partner_fitness < fitness) & chance(derive(key, 1), pressure, fitness.shape))[None]
     return jnp.where(yields, partners, genes), jnp.where(yields, genes, partners)
 
 
 def one_point(key: jax.Array, mothers: jax.Array, fathers: jax.Array) -> jax.Array:
     """The mother's genes up to a random cut, and the father's after it."""
     length, size = mothers.shape
-    cut = stored(1 + below(key, max(length - 1, 1), (1, size)))
+    cut = stored_on_cpu(1 + below(key, max(length - 1, 1), (1, size)))
     return jnp.where(jnp.arange(length)[:, None] < cut, mothers, fathers)
 
 

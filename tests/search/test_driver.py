@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 
+from jaxplace.compute.platforms import pretending
 from jaxplace.compute.randomness import bits, derive
 from jaxplace.errors import InputError
 from jaxplace.search import checkpoint, driver
@@ -82,3 +83,36 @@ def test_pickles_and_newer_formats_are_refused(tmp_path):
     np.savez(path, header=np.frombuffer(json.dumps({"format": checkpoint.FORMAT + 1}).encode(), np.uint8))
     with pytest.raises(InputError, match="newer"):
         drive(Run(checkpoint=path))
+
+
+def test_no_wrong_byte_gives_a_traceback_or_another_result(tmp_path):
+    path = tmp_path / "search.npz"
+    expected = drive(Run(checkpoint=path), steps=2)
+    saved, refused = path.read_bytes(), 0
+    search = json.loads(np.load(path)["header"].tobytes())["search"]
+    for place in range(len(saved)):
+        path.write_bytes(saved[:place] + bytes([saved[place] ^ (0x41, 0x08, 0xFF)[place % 3]]) + saved[place + 1 :])
+        try:
+            assert checkpoint.restore(path, search, expected)[0] == expected
+        except InputError:
+            refused += 1
+    assert refused > len(saved) / 2
+
+
+@pytest.mark.parametrize("notes", [None, {}, {"taken": "many"}, {"taken": -1}, {"memory": 3}, {"history": [1]}])
+def test_a_header_that_was_changed_is_refused(tmp_path, notes):
+    path = tmp_path / "search.npz"
+    drive(Run(checkpoint=path))
+    arrays = dict(np.load(path))
+    header = json.loads(arrays["header"].tobytes())
+    header["notes"] = notes and header["notes"] | notes
+    np.savez(path, **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    with pytest.raises(InputError, match="damaged"):
+        drive(Run(checkpoint=path))
+
+
+def test_an_accelerator_is_waited_for_once_in_32_steps():
+    run = Run()
+    with pretending("gpu"):
+        assert drive(run) == drive(Run(), longest=32)
+    assert all(entry["step"] % 32 == 0 for entry in run.history[:-1])

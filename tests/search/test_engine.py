@@ -1,15 +1,18 @@
+import dataclasses
 from functools import partial
 
 import jax
 import numpy as np
 import pytest
 
+from jaxplace.compute.platforms import pretending
 from jaxplace.compute.randomness import derive
+from jaxplace.search import evolve as evolving
 from jaxplace.search import operators
 from jaxplace.search.driver import Chunk
 from jaxplace.search.evolve import evolve, evolve_batch
 from jaxplace.search.generation import Operators
-from jaxplace.search.plan import LabelSettings, Plan
+from jaxplace.search.plan import LabelSettings, Plan, places_for
 from jaxplace.search.program import _halving, blank, knobs, program
 from jaxplace.search.run import Run
 
@@ -102,3 +105,50 @@ def test_the_program_lowers_for_accelerators():
     chunk = Chunk(*np.int32([0, 1, 0]), *np.float32([0, 0]))
     exported = jax.export.export(jax.jit(program(cheap_subset, 16, 4)), platforms=("cuda", "tpu"))
     assert exported((*batch, blank(plan(), 4)), chunk).platforms == ("cuda", "tpu")
+
+
+def test_an_accelerator_s_branch_gives_the_same_outcomes():
+    searches = [(plan(generations=45), 0), (plan(plateau=3), 1), (plan(generations=1100, mutation_rate=0.002), 2)]
+    with pretending("gpu"):
+        together = evolve_batch(searches, Run(), slots=4, width=2)
+    assert list(map(summary, together)) == [summary(evolve(each, Run(seed))) for each, seed in searches]
+
+
+def test_islands_follow_the_device():
+    run = Run(time_limit=1000)
+    run.watch = lambda progress: setattr(run, "interrupted", progress.objective is not None)
+    with pretending("gpu", memory=2 * plan().memory):
+        assert evolve(plan(generations=None), run).reason.endswith("of 4 populations")
+
+
+def test_a_search_keeps_to_the_default_device_and_repeats_there(monkeypatch):
+    used, drive = set(), evolving.drive
+
+    def watched(*arguments, **keywords):
+        state = drive(*arguments, **keywords)
+        used.update(state.stopped.devices())
+        return state
+
+    usual = summary(evolve(plan(), Run()))
+    monkeypatch.setattr(evolving, "drive", watched)
+    with jax.default_device(jax.devices()[1]):
+        assert summary(evolve(plan(), Run())) == usual
+    assert used == {jax.devices()[1]}
+
+
+def test_padded_populations_share_a_program_and_their_padding_never_counts():
+    def padded(population, **settings):
+        return dataclasses.replace(plan(population=population, **settings), pads=True)
+
+    assert padded(9).shape == padded(15).shape != padded(17).shape
+    for seed in range(8):
+        outcome = evolve(padded(9, generations=0), Run(seed))
+        assert outcome.population.shape == (6, 9) and outcome.history[0][2] == PRICES[outcome.population].sum(0).min()
+    assert PRICES[evolve(padded(13), Run()).genes].sum() == CHEAPEST
+    assert all(size <= places_for(size) < 2 * size for size in range(2, 2000))
+
+
+def test_padding_is_filled_from_the_population():
+    fill = jax.jit(operators.mirrored)
+    filled = np.array([fill(derive(seed), 10, np.arange(16))[0] for seed in range(50)])
+    assert (filled[:, :10] == np.arange(10)).all() and set(filled[:, 10:].ravel()) == set(range(10))
