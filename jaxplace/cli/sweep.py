@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxplace.cli import NO_ANSWER
 from jaxplace.cli.options import AsJson, Device
 from jaxplace.cli.progress import progress_bar
 from jaxplace.cli.streams import print_json
-from jaxplace.errors import InputError
+from jaxplace.errors import NO_ANSWER, InputError
 from jaxplace.report.terminal import print_facts, print_records, say, warn
 from jaxplace.report.wording import counted
 
@@ -32,7 +31,7 @@ def sweep(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Run every combination in a study. The same command resumes a sweep that was stopped."""
+    """Run every combination in a study. The same command resumes a sweep, or runs only what a study has gained."""
     if dry_run:
         _describe(study, out, None if scheduler else device, as_json)
         return
@@ -90,6 +89,7 @@ def _summarise(found: "Sweep", as_json: bool) -> None:
     from jaxplace.report.facts import combinations
     from jaxplace.study.results import TABLE
 
+    assert found.folder
     statuses = dict(Counter(row["status"] for row in found.rows).most_common())
     answered = [row for row in found.rows if row["objective"] is not None]
     if as_json:

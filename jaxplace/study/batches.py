@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from jaxplace.compute import devices
+from jaxplace.compute.platforms import platform
+from jaxplace.compute.shapes import padded
+from jaxplace.models.problem import Problem
+from jaxplace.search.batching import Batchable
 from jaxplace.search.plan import Plan
-from jaxplace.search.run import Run
 from jaxplace.study.tasks import Task
 
 # A CPU is fastest on what fits its cache, so its batch need only be long enough to hide the host's share.
-CPU_RUNS, CPU_BYTES = 16, 2**28
-ACCELERATOR_RUNS, ACCELERATOR_BYTES = 1024, 2**31
+CPU_RUNS = 16
+MOST_RUNS = 1024  # on any one device
 BASE_BYTES = 500e6  # Python, JAX and the compiler
 
 
@@ -20,7 +23,7 @@ class Batch:
     """Runs that go together. With no plans, it is one run of a solver that does not batch."""
 
     tasks: list[Task]  # each with one run
-    plans: list[Plan] = field(default_factory=list)
+    plans: list[Plan | Batchable] = field(default_factory=list)
     slots: int = 1  # the length of the compiled batch; the same for all of one shape
     width: int = 1  # runs at once on each device
 
@@ -36,8 +39,7 @@ class Estimate(NamedTuple):
 
 def most_runs() -> int:
     """The longest batch that this process's devices take."""
-    found = devices.local_devices()
-    return len(found) * (CPU_RUNS if found[0].platform == "cpu" else ACCELERATOR_RUNS)
+    return _device_count() * platform().width(CPU_RUNS, elements=1, bytes_each=1, most=MOST_RUNS)
 
 
 def batches(tasks: Iterable[Task], total: int) -> Iterator[Batch]:
@@ -57,10 +59,8 @@ def batches(tasks: Iterable[Task], total: int) -> Iterator[Batch]:
             if len(batch.tasks) == batch.slots:
                 yield filling.pop(shape)
         # Many shapes, each with a few runs waiting, must not pile up their problems.
-        if (
-            sum(waiting.plans[0].memory * len(waiting.plans) for waiting in filling.values())
-            > _room() * _device_count()
-        ):
+        held = sum(waiting.plans[0].memory * len(waiting.plans) for waiting in filling.values())
+        if held > platform().memory * _device_count():
             yield filling.pop(next(iter(filling)))
     yield from filling.values()
 
@@ -79,39 +79,29 @@ def estimate(tasks: Iterable[Task], total: int) -> Estimate:
         if batch.plans:
             shapes.add(batch.plans[0].shape)
             memory = max(memory, batch.slots * batch.plans[0].memory)
-        elif problem := task.problem:
+        elif isinstance(problem := task.problem, Problem):
             alone += 1
-            if not task.batched:
-                sizes.add((problem.model, task.solver, len(problem.clients), len(problem.sites)))
+            sizes.add((problem.model, task.solver, len(problem.clients), len(problem.sites)))
             pairs = 100 * len(problem.sites) if problem.network.grid else len(problem.clients) * len(problem.sites)
             memory = max(memory, 32 * pairs)
+        elif problem:
+            alone += 1
         else:
             failing.append(task)
     return Estimate(runs, failing, len(shapes), alone, len(sizes), BASE_BYTES + memory)
 
 
-def _plan(task: Task) -> Plan | None:
-    if task.problem is None or not task.batched:
-        return None
+def _plan(task: Task) -> Plan | Batchable | None:
     try:
-        plan = task.batched.plan(task.problem, task.settings, Run())
+        plan = task.plan() if task.batches else None
     except Exception:
         return None  # each run meets the same error when it goes alone, and that makes its row
-    return plan if isinstance(plan, Plan) else None
+    return plan if isinstance(plan, Plan | Batchable) else None
 
 
-def _room() -> int:
-    """The bytes that a batch may take on each device."""
-    device = devices.local_devices()[0]
-    if device.platform == "cpu":
-        return CPU_BYTES
-    return (device.memory_stats() or {}).get("bytes_limit", 2 * ACCELERATOR_BYTES) // 2
-
-
-def _size(plan: Plan, total: int) -> tuple[int, int]:
-    """The slots and width of a shape's batches."""
-    count = min(_device_count(), total)
-    each = max(1, min(most_runs() // _device_count(), _room() // plan.memory, -(-total // count)))
-    if devices.local_devices()[0].platform != "cpu":
-        return count * each, each
-    return count * each, 1
+def _size(plan: Plan | Batchable, total: int) -> tuple[int, int]:
+    """The slots and width of a shape's batches. A short study is rounded up, so that a similar one compiles nothing."""
+    count, here = min(_device_count(), total), platform()
+    filling = here.width(CPU_RUNS, elements=plan.elements, bytes_each=plan.memory, most=MOST_RUNS)
+    each = max(1, min(filling, here.memory // plan.memory, padded(-(-total // count), sizes_per_doubling=1, least=1)))
+    return count * each, each if here.accelerator else 1

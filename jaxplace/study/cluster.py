@@ -1,5 +1,6 @@
 """Runs a sweep on Dask workers. Problems travel inside the tasks, so no file system is shared."""
 
+import queue
 import threading
 import warnings
 from collections.abc import Generator, Iterable, Iterator
@@ -10,10 +11,11 @@ from jaxplace.compute import devices
 from jaxplace.errors import InputError
 from jaxplace.study.batches import batches, most_runs
 from jaxplace.study.tasks import Task
-from jaxplace.study.work import Finished, failed, run_batch
+from jaxplace.study.work import Finished, Work, failed
 from jaxplace.version import VERSION
 
 CONNECT_SECONDS = 10
+LOOK_SECONDS = 5.0  # of silence, before the scheduler is asked about its workers
 PARCELS_PER_WORKER = 3  # sent ahead, so that no worker waits and memory does not grow with the sweep
 
 _one_at_a_time = threading.Lock()  # a worker's threads share its devices, and a time limit assumes it has them all
@@ -51,13 +53,14 @@ def _gather(client: Any, tasks: Iterable[Task], runs: int, device: str | None) -
             warnings.filterwarnings("ignore", "Sending large graph")
             future = client.submit(_work, parcel, size, device, VERSION, pure=False)
         sent[future] = parcel
-        arrivals.add(future)
+        arrivals.expect(future)
 
-    if not client.nthreads():  # a batch system may still be starting them
-        warnings.warn("the scheduler has no workers yet; waiting for one", stacklevel=1)
-    most = client.submit(_capacity, device, VERSION, pure=False).result()
+    arrivals = _Arrivals(client)
+    arrivals.expect(client.submit(_capacity, device, VERSION, pure=False))
+    arrivals.look()
+    most = arrivals.next().result()
     size = min(most, -(-runs // (PARCELS_PER_WORKER * max(1, len(client.nthreads())))))
-    parcels, arrivals = _parcels(tasks, size), distributed.as_completed(loop=client.loop)
+    parcels = _parcels(tasks, size)
     sent: dict[Any, list[Task]] = {}
     while True:
         room = PARCELS_PER_WORKER * max(1, len(client.nthreads()))
@@ -65,7 +68,7 @@ def _gather(client: Any, tasks: Iterable[Task], runs: int, device: str | None) -
             submit(parcel)
         if not sent:
             return
-        future = next(arrivals)
+        future = arrivals.next()
         parcel = sent.pop(future)
         try:
             yield future.result()
@@ -76,6 +79,38 @@ def _gather(client: Any, tasks: Iterable[Task], runs: int, device: str | None) -
             else:
                 for single in singles:
                     submit([single])
+
+
+class _Arrivals:
+    """Futures as they finish. A wait that no worker can end is explained, once each time that it begins."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._said = client, ""
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def expect(self, future: Any) -> None:
+        future.add_done_callback(self._finished.put)
+
+    def next(self) -> Any:
+        while True:
+            try:
+                return self._finished.get(timeout=LOOK_SECONDS)
+            except queue.Empty:
+                self.look()
+
+    def look(self) -> None:
+        # `Client.scheduler_info` lists only the first few workers.
+        workers, notice = list(self._client.sync(self._client.scheduler.identity)["workers"].values()), ""
+        if not workers:  # a batch system may still be starting them
+            notice = "the scheduler has no workers yet; waiting for one"
+        elif all(worker.get("status") == "paused" for worker in workers):
+            notice = (
+                "every Dask worker is paused near its memory limit, so the sweep waits; "
+                "start workers with a higher --memory-limit, or 0 for none"
+            )
+        if notice and notice != self._said:
+            warnings.warn(notice, stacklevel=1)
+        self._said = notice
 
 
 def _parcels(tasks: Iterable[Task], size: int) -> Iterator[list[Task]]:
@@ -105,8 +140,10 @@ def _capacity(device: str | None, version: str) -> int:
 
 def _work(parcel: list[Task], size: int, device: str | None, version: str) -> Finished:
     _check_version(version)
+    finished: Finished = []
     with _one_at_a_time, devices.using(device):
-        return [each for batch in batches(parcel, size) for each in run_batch(batch)]
+        Work(finished.extend).run(batches(parcel, size))
+    return finished
 
 
 def _check_version(version: str) -> None:

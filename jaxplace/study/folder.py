@@ -5,18 +5,18 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from jaxplace.atomic import write_atomically
-from jaxplace.errors import InputError
+from jaxplace.errors import InputError, located
 from jaxplace.files.json import plain
 from jaxplace.files.spreadsheet import write_csv
 from jaxplace.models.result import Result
 from jaxplace.study import results
-from jaxplace.study.results import FORMAT, JOURNAL, MANIFEST, MEASURES, TABLE
+from jaxplace.study.manifest import Manifest, first_manifest, grown_labels, is_sweep, read_manifest
+from jaxplace.study.results import JOURNAL, TABLE
 from jaxplace.study.study import Study
 
 CHECKPOINTS = ".sweep-checkpoints"
@@ -24,14 +24,15 @@ TABLE_SECONDS = 5.0
 
 
 class Folder:
-    def __init__(self, path: Path, study: Study, journal: BinaryIO) -> None:
-        self.path, self.study, self.checkpoints = path, study, path / CHECKPOINTS
-        self.rows = results.read_rows(path, study)
+    def __init__(self, path: Path, manifest: Manifest, journal: BinaryIO) -> None:
+        self.path, self.manifest, self.study, self.checkpoints = path, manifest, manifest.study, path / CHECKPOINTS
+        self.rows = results.read_rows(path, manifest)
         self._journal, self._table_due = journal, 0.0
 
     def add(self, finished: list[tuple[int, Result]]) -> None:
         """Records runs so that they outlast a kill or a power cut."""
-        records: list[dict[str, Any]] = [{"run": run, "result": result.to_dict()} for run, result in finished]
+        label = self.manifest.label
+        records = ({"run": run, "combination": label(run), "result": result.to_dict()} for run, result in finished)
         self._journal.write("".join(map(_line, records)).encode())
         self._journal.flush()
         os.fsync(self._journal.fileno())
@@ -40,8 +41,8 @@ class Folder:
             self.write_table()
 
     def write_table(self) -> None:
-        began, columns = time.monotonic(), ["run", *self.study.columns, "seed", *MEASURES]
-        write_csv(self.path / TABLE, (self.rows[run] for run in sorted(self.rows)), columns)
+        began, rows = time.monotonic(), [self.rows[run] for run in sorted(self.rows)]
+        write_csv(self.path / TABLE, rows, results.columns_of(self.study.columns, rows))
         self._table_due = time.monotonic() + max(TABLE_SECONDS, 50 * (time.monotonic() - began))
 
 
@@ -57,29 +58,32 @@ def settled(rows: dict[int, dict[str, Any]]) -> set[int]:
     return {run for run, row in rows.items() if row["status"] != "failed"}
 
 
-def check_folder(path: Path, study: Study, inputs: str) -> None:
-    """Refuses a folder that holds another study, or files that a sweep would overwrite."""
+def check_folder(path: Path, study: Study, digest: Callable[[Study], str]) -> tuple[Manifest, bool]:
+    """The manifest for this study in this folder, and whether it is new. `digest` is that of a study's inputs.
+
+    Refuses a folder that holds runs which the study lacks, or files that a sweep would overwrite.
+    """
     if path.exists() and not path.is_dir():
         raise InputError("this is a file; a sweep needs a folder", file=path)
-    if results.is_sweep(path):
-        held, held_inputs = results.read_manifest(path)
-        theirs = held.to_dict()
-        changed = [key for key, value in study.to_dict().items() if value != theirs[key]]
-        if list(study.varied) != list(held.varied):  # their order numbers the runs
-            changed.append("vary")
-        if changed or held_inputs != inputs:
-            what = f"its `{changed[0]}` differs" if changed else "a problem file, or a file that it reads, has changed"
+    if is_sweep(path):
+        held = read_manifest(path)
+        with located(path):
+            labels = grown_labels(held, study)
+        if digest(held.study) != held.inputs:
+            what = "a problem, or a file that it reads, has changed"
             raise InputError(f"this folder holds a different study: {what}; name another folder", file=path)
-        return
+        is_new = labels is not held.labels
+        return Manifest(study, digest(study) if is_new else held.inputs, labels, held.first_seeds), is_new
     for name in (TABLE, JOURNAL):
         if (path / name).exists() and (path / name).stat().st_size:
             raise InputError(f"this folder has a {name} that is not from a sweep; name another folder", file=path)
+    return first_manifest(study, digest(study)), True
 
 
 @contextmanager
-def open_folder(path: Path, study: Study, inputs: str) -> Iterator[Folder]:
+def open_folder(path: Path, study: Study, digest: Callable[[Study], str]) -> Iterator[Folder]:
     """Holds the folder for one sweep. However that ends, results.csv has every recorded run."""
-    check_folder(path, study, inputs)
+    check_folder(path, study, digest)
     try:
         path.mkdir(parents=True, exist_ok=True)
         journal = (path / JOURNAL).open("a+b")
@@ -87,13 +91,12 @@ def open_folder(path: Path, study: Study, inputs: str) -> Iterator[Folder]:
         raise InputError(f"cannot be written: {error.strerror}", file=path) from None
     with journal:
         _lock(journal, path)
-        check_folder(path, study, inputs)  # another sweep may have come and gone since the first look
-        if not results.is_sweep(path):
-            write_atomically(
-                path / MANIFEST, json.dumps({"format": FORMAT, "study": study.to_dict(), "inputs": inputs})
-            )
+        manifest, is_new = check_folder(path, study, digest)  # another sweep may have come and gone since
+        if is_new:
+            shutil.rmtree(path / CHECKPOINTS, ignore_errors=True)  # they are named by run numbers, which may change
+            manifest.write(path)
         _end_line(journal)
-        folder = Folder(path, study, journal)
+        folder = Folder(path, manifest, journal)
         folder.checkpoints.mkdir(exist_ok=True)
         try:
             yield folder

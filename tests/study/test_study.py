@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jaxplace.errors import InputError
-from jaxplace.study.study import read_study
+from jaxplace.study.reading import read_study
 from jaxplace.study.sweep import sweep
 from jaxplace.study.tasks import Tasks
 

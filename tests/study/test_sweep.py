@@ -36,8 +36,8 @@ def test_each_row_is_what_solve_gives(undisturbed, study):
 def test_the_folder_loads_back(undisturbed):
     assert load_sweep(undisturbed.folder) == undisturbed
     rows = table(undisturbed.folder)
-    measures = ["seed", "status", "objective", "lower_bound", "seconds", "reason"]
-    assert list(rows[0]) == ["run", "solver.mutation_rate", "nodes.cost", *measures]
+    measures = ["seed", "status", "objective", "lower_bound", "seconds", "reason", "sites"]
+    assert list(rows[0])[:10] == ["run", "solver.mutation_rate", "nodes.cost", *measures]
     assert [float(row["objective"]) for row in rows] == [row["objective"] for row in undisturbed.rows]
 
 
@@ -102,7 +102,7 @@ def test_a_folder_of_another_study_or_in_use_is_refused(undisturbed, study):
         links.write("\n")
     with pytest.raises(InputError, match="has changed"):
         sweep(study, out)
-    (out / "sweep.json").write_text('{"format": 2}')
+    (out / "sweep.json").write_text('{"format": 3}')
     with pytest.raises(InputError, match="newer"):
         load_sweep(out)
     (out / "sweep.json").unlink()
