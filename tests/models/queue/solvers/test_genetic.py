@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import jaxplace
+from jaxplace.compute.platforms import pretending
 from jaxplace.compute.randomness import derive
 from jaxplace.models.queue.solvers import genetic
-from jaxplace.models.queue.solvers.genetic import breeding
+from jaxplace.models.queue.solvers.genetic import breeding, geography, tilings
 from jaxplace.search.driver import Chunk
 from jaxplace.search.program import blank, knobs, program
 from jaxplace.search.run import Run
@@ -38,6 +39,10 @@ def grid(seed=0, **more):
 
 def solve(problem, **more):
     return jaxplace.solve(problem, "genetic", **{"population": 32, "generations": 300} | more)
+
+
+def drawn(length, style):
+    return jax.jit(lambda key: breeding.draw(key, np.zeros(100, bool), length, style, 1.0, np.True_))(derive(0))
 
 
 def cheapest(problem):
@@ -102,18 +107,25 @@ def test_a_population_too_large_is_refused():
 
 
 def test_regional_crossover_takes_one_rectangle():
-    mothers = np.zeros((35, 100), np.uint8)
-    children = jax.jit(partial(breeding.graft_rectangle, grid=(5, 7)))(derive(0), mothers, mothers + 1)
+    style = breeding.Style("regional", (5, 7), 0.0, 0.0)
+    land = geography.grid_geography((5, 7), np.ones(35, bool))
+    children = jax.jit(lambda key: breeding.from_father(key, drawn(35, style), land, style))(derive(0))
+    assert np.asarray(children).any(1).all()
     for child in np.asarray(children).T.reshape(-1, 5, 7):
         rows, columns = np.nonzero(child)
         assert child.sum() == (np.ptp(rows) + 1) * (np.ptp(columns) + 1)
 
 
 def test_a_move_changes_at_most_four_sites_close_together():
-    problem = jaxplace.QueueProblem(jaxplace.Network.from_grid(20, 20), **TARGETS)
-    placed, moving = (np.random.default_rng(0).random((400, 100)) < 0.3).astype(np.uint8), np.arange(100) < 80
-    changed = np.asarray(jax.jit(breeding.move)(derive(0), placed, moving, breeding.geography(problem))) != placed
-    assert not changed[:, 80:].any() and changed[:, :80].any(0).mean() > 0.9 and changed.sum(0).max() <= 4
+    placed = (np.random.default_rng(0).random((400, 100)) < 0.3).astype(np.uint8)
+    land, draws = (
+        geography.grid_geography((20, 20), np.ones(400, bool)),
+        drawn(400, breeding.Style("regional", None, 0, 0.8)),
+    )
+    changed = np.asarray(jax.jit(breeding.move)(placed, draws, land)) != placed
+    assert (
+        not changed[:, draws.flips].any() and changed[:, ~draws.flips].any(0).mean() > 0.9 and changed.sum(0).max() <= 4
+    )
     for child in changed.T[changed.any(0)]:
         assert max(map(np.ptp, np.nonzero(child.reshape(20, 20)))) <= 8
 
@@ -127,3 +139,53 @@ def test_the_program_lowers_for_accelerators(make, crossover):
     chunk = Chunk(*np.int32([0, 1, 0]), *np.float32([0, 0]))
     lowered = jax.jit(program(plan.operators, 32, 2)).trace((*batch, blank(plan, 2)), chunk)
     assert "while" in lowered.lower(lowering_platforms=("cuda", "tpu")).as_text()
+
+
+def test_an_accelerator_s_branch_gives_the_same_answer():
+    usual = solve(grid(), generations=40, population=25)
+    with pretending("gpu"):
+        other = solve(grid(), generations=40, population=25)
+    assert usual.sites == other.sites and [each["step"] for each in usual.history] == [e["step"] for e in other.history]
+
+
+def test_similar_grids_and_populations_share_a_program():
+    def shape(rows, columns, **settings):
+        problem = jaxplace.QueueProblem(jaxplace.Network.from_grid(rows, columns), demand=3, **TARGETS)
+        return genetic.plan(problem, genetic.Settings(**settings), Run()).shape
+
+    assert shape(11, 22, population=100) == shape(12, 23, population=120, target=9) != shape(11, 22, generations=9)
+
+
+def test_a_padded_grid_gives_the_optimum_in_the_problem_s_own_sites():
+    problem = problem_on(jaxplace.Network.from_grid(1, 9))
+    assert solve(problem, generations=None).objective == pytest.approx(cheapest(problem))
+
+
+def large(network):
+    random, count = np.random.default_rng(0), len(network.names)
+    names = list(network.names)
+    rules = {"required": names[::97], "candidates": [name for name in names if name not in names[5::13]]}
+    return problem_on(network, demand=random.integers(2, 7, count), cost=random.uniform(1, 3, count), **rules)
+
+
+@pytest.mark.parametrize(
+    "network", [partial(jaxplace.Network.from_grid, 36, 50), lambda: jaxplace.Network.from_graph(nx.cycle_graph(1200))]
+)
+def test_regions_beat_whole_children_on_a_large_problem(network):
+    problem = large(network())
+    by_region, whole = (solve(problem, population=16, start="random", regions=each) for each in (None, False))
+    assert by_region.feasible and by_region.objective < 0.9 * whole.objective
+    assert by_region.history[-1]["objective"] == pytest.approx(by_region.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(40, 41), (3, 400), (100, 33)])
+def test_each_tiling_has_every_site_once_and_the_cores_reach_every_free_one(shape):
+    free = np.random.default_rng(0).random(shape[0] * shape[1]) < 0.9
+    found, _ = tilings.grid_tilings(shape, free, 1.5)
+    for members, core, slot in zip(*found[:3], strict=True):
+        assert sorted(members[members < len(free)]) == list(range(len(free)))
+        assert all(
+            np.isin(inner[inner < len(free)], region).all() for inner, region in zip(core, members.T, strict=True)
+        )
+        assert (core.ravel()[slot[slot < core.size]] == np.flatnonzero(slot < core.size)).all()
+    assert set(found.core.ravel()) - {len(free)} == set(np.flatnonzero(free))

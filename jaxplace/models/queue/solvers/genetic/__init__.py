@@ -5,31 +5,30 @@ explore across infeasible placements, strict ones stay feasible, and crossover c
 """
 
 import weakref
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
 
-from jaxplace.compute.fusion import stored
-from jaxplace.compute.randomness import chance, derive
+from jaxplace.compute.platforms import platform
 from jaxplace.models.queue.kernel import scoring
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.solvers import greedy
-from jaxplace.models.queue.solvers.genetic import breeding
+from jaxplace.models.queue.solvers.genetic import geography, tilings
+from jaxplace.models.queue.solvers.genetic.design import Data, operators_for
 from jaxplace.models.queue.solvers.shared import answers
 from jaxplace.models.result import Answer
-from jaxplace.search import operators
 from jaxplace.search import plan as engine
 from jaxplace.search.evolve import evolve
-from jaxplace.search.generation import Operators, Scored
 from jaxplace.search.plan import Outcome, Plan
 from jaxplace.search.run import Run
 
 LARGEST_RANDOM_START = 1000  # sites; with more, a random population takes too long to catch up with `greedy`
+REGIONS_FROM = 1000  # sites
+REGION_BUDGET = 4000  # generations
+REGION_SITES = 2000  # stands in for the size of the problem, in the default pressure
 LENIENT, STRICT = 3.0, 15.0  # the penalty for one server's worth of overload, in servers, with no selection pressure
 SITE_OVERLOAD = 0.1  # what any overload at a site adds to it, in servers' worth
 
@@ -40,27 +39,11 @@ class Settings(engine.Settings):
     move_rate: float = Field(0.9, ge=0, le=1)
     selection_pressure: float | None = Field(None, ge=0, le=1)
     start: Literal["auto", "random", "greedy"] = "auto"
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Data:
-    tables: scoring.Tables
-    land: breeding.Geography
-    start: Any  # uint8 [site]
-    redraw: Any  # float32 [individual]: the share of the start's genes that are drawn afresh
-    density: Any  # float32 [individual]: the share of those that are open
-    appeal: Any  # float32 [site], mean 1: scales that share, in favour of cheap sites
-    penalty: Any  # float32 [individual], for each client of overload
-    site_overload: Any  # float32, in clients
-    move_rate: Any  # float32
-    pressure: Any  # float32
-    grid: tuple[int, int] | None = field(metadata={"static": True})
-    crossover: str = field(metadata={"static": True})
+    regions: bool | None = None  # None: on large problems, unless the crossover is a textbook's
 
 
 # A sweep plans many searches of one problem.
-_prepared: "weakref.WeakKeyDictionary[QueueProblem, dict[str, Any]]" = weakref.WeakKeyDictionary()
+_prepared: "weakref.WeakKeyDictionary[QueueProblem, dict[Any, Any]]" = weakref.WeakKeyDictionary()
 
 
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
@@ -76,55 +59,111 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
 def plan(problem: QueueProblem, settings: Settings, run: Run) -> Plan | Answer:
     length, size = len(problem.sites), settings.population
     engine.check_size(length, size)
-    if problem not in _prepared:
-        _prepared[problem] = {"obstacle": answers.obstacle(problem)}
-    known = _prepared[problem]
-    if known["obstacle"]:
-        return known["obstacle"]
+    if obstacle := _once(problem, answers.obstacle):
+        return obstacle
+    by_region = settings.regions
+    if by_region is None:
+        by_region = length > REGIONS_FROM and settings.crossover == "regional"
+    tiled = _once(problem, _tilings) if by_region else None
     start, redraw = greedy.starting_placement(problem, run, problem.candidates), np.ones(size)
-    from_greedy = settings.start == "greedy" or (settings.start == "auto" and length > LARGEST_RANDOM_START)
+    large = length > LARGEST_RANDOM_START and not tiled
+    from_greedy = settings.start == "greedy" or (settings.start == "auto" and large)
     if from_greedy and run.warm_start is None:
-        # Every seed starts from one greedy placement, so that the runs of a sweep share it.
-        start = known["greedy"] if "greedy" in known else greedy.place(problem, None, replace(run.phase(), seed=0))[0]
-        if not run.over:
-            known["greedy"] = start
+        start = _greedy_start(problem, run)
     if run.over:
         return answers.answer(problem, start, False, "the time limit passed before the first generation")
     if from_greedy or run.warm_start is not None:
         redraw = np.geomspace(min(1, (250 / length) ** 2), 0.1 / length, size)
     redraw[-1] = 0
-    if "tables" not in known:
-        known |= {"tables": scoring.host_tables(problem), "land": breeding.geography(problem)}
-    budget, pressure = int(np.clip(min(125 * length, 3e7 / length), 1000, 30_000)), settings.selection_pressure
+    # A search of the default length is over in about the time that it takes to compile. Padding would slow others.
+    padded = settings.generations is None and run.time_limit is None and not tiled
+    frame, tables = _once(problem, _framed, padded, platform().accelerator)
+    land, grid = tiled or (_once(problem, _geography, padded), frame.grid)
+    bred = land.core.shape[2] if tiled else length
+    budget = REGION_BUDGET if tiled else int(np.clip(min(125 * length, 3e7 / length), 1000, 30_000))
+    pressure = settings.selection_pressure
     if pressure is None:  # a short search must converge quickly, and a long one must not
-        pressure = min(1, 2 * length / (settings.generations or budget))
+        pressure = min(1, 2 * (REGION_SITES if tiled else length) / (settings.generations or budget))
+    if settings.mutation_rate is None:
+        settings = settings.model_copy(update={"mutation_rate": 1 / max(bred, 2)})
+    scales = _once(problem, _scales, size)
+
+    def by_place(values: np.ndarray) -> np.ndarray:
+        return np.pad(values, (0, engine.places_for(size) - size), "edge").astype(np.float32)
+
     data = Data(
-        tables=known["tables"],
-        land=known["land"],
-        start=start.astype(np.uint8),
-        redraw=redraw.astype(np.float32),
-        **{name: np.asarray(value, np.float32) for name, value in _scales(problem, size, pressure).items()},
+        tables=tables,
+        land=land,
+        start=frame.pad(start.astype(np.uint8)),
+        redraw=by_place(redraw),
+        density=by_place(scales["density"]),
+        appeal=frame.pad(scales["appeal"].astype(np.float32)),
+        # Under pressure, lenient places would flood the others with infeasible mothers.
+        penalty=by_place((1 + 2 * pressure) * scales["penalty"]),
+        site_overload=np.float32(scales["site_overload"]),
         move_rate=np.float32(settings.move_rate),
         pressure=np.float32(pressure),
-        grid=problem.network.grid,
+        grid=grid,
         crossover=settings.crossover,
     )
-    return Plan(_operators, data, settings, length, budget, threads=length * size > 2**19)
+    return Plan(operators_for, data, settings, frame.size, budget, threads=length * size > 2**19, pads=True)
 
 
 def finish(problem: QueueProblem, settings: Settings, outcome: Outcome) -> Answer:
-    if outcome.genes is not None:
-        return answers.answer(problem, outcome.genes > 0, True, outcome.reason)
     assert outcome.population is not None
-    return answers.answer(problem, outcome.population[:, -1] > 0, False, outcome.reason)  # the strictest place
+    genes = outcome.population[:, -1] if outcome.genes is None else outcome.genes  # the last place is the strictest
+    placement = scoring.frame(problem, len(genes) > len(problem.sites)).unpad(genes) > 0
+    return answers.answer(problem, placement, outcome.genes is not None, outcome.reason)
 
 
-def _scales(problem: QueueProblem, size: int, pressure: float) -> dict[str, Any]:
-    """Start densities and penalties, from a rough count of the servers that the demand needs."""
-    sites, cost = np.flatnonzero(problem.candidates), problem.cost + problem.operating_cost
-    demand = max(problem.demands.sum(1).mean(), 1)
+def _once(problem: QueueProblem, make: Callable[..., Any], *arguments: Any) -> Any:
+    known = _prepared.setdefault(problem, {})
+    if (make, arguments) not in known:
+        known[make, arguments] = make(problem, *arguments)
+    return known[make, arguments]
+
+
+def _greedy_start(problem: QueueProblem, run: Run) -> np.ndarray:
+    """Every seed starts from one greedy placement, so that the runs of a sweep share it."""
+    known = _prepared.setdefault(problem, {})
+    start = known["greedy"] if "greedy" in known else greedy.place(problem, None, replace(run.phase(), seed=0))[0]
+    if not run.over:
+        known["greedy"] = start
+    return start
+
+
+def _framed(problem: QueueProblem, padded: bool, accelerator: bool) -> tuple[scoring.Frame, scoring.Tables]:
+    """The tables differ by platform, which they ask for themselves."""
+    return scoring.frame(problem, padded), scoring.host_tables(problem, padded=padded)
+
+
+def _geography(problem: QueueProblem, padded: bool) -> geography.Geography:
+    return geography.geography(problem, scoring.frame(problem, padded))
+
+
+def _tilings(problem: QueueProblem) -> tuple[tilings.Tilings, tuple[int, int] | None] | None:
+    """The regions and the shape of a grid's cores, or None where the fitness does not split or regions would be few."""
+    if problem.scenarios_needed < len(problem.demands):  # which ones count is decided over the whole placement
+        return None
+    free, servers = problem.candidates & ~problem.required, _servers(problem)
+    if not problem.network.grid:
+        found = tilings.network_tilings(problem, free, servers)
+        return (found, None) if found else None
+    # Moves in a core take every cell for a candidate.
+    return tilings.grid_tilings(problem.network.grid, free, np.sqrt(len(free) / servers)) if free.mean() > 0.2 else None
+
+
+def _servers(problem: QueueProblem) -> float:
+    """A rough count of those that the demand needs."""
+    sites = np.flatnonzero(problem.candidates)
     capacity = problem.capacity(sites, np.full(len(sites), problem.nearest)).mean()
-    servers = np.clip(1.25 * demand / max(capacity, 1), 1, len(sites))
+    return np.clip(1.25 * max(problem.demands.sum(1).mean(), 1) / max(capacity, 1), 1, len(sites))
+
+
+def _scales(problem: QueueProblem, size: int) -> dict[str, Any]:
+    """Start densities and penalties."""
+    sites, cost = np.flatnonzero(problem.candidates), problem.cost + problem.operating_cost
+    demand, servers = max(problem.demands.sum(1).mean(), 1), _servers(problem)
     ordered = np.sort(cost[sites])
     dearer = 1 - (np.searchsorted(ordered, cost, "left") + np.searchsorted(ordered, cost, "right")) / (2 * len(sites))
     appeal = 0.2 + 1.6 * dearer
@@ -135,50 +174,9 @@ def _scales(problem: QueueProblem, size: int, pressure: float) -> dict[str, Any]
     strictness = np.r_[
         np.geomspace(LENIENT, STRICT, size - strictest), np.geomspace(unbeatable, STRICT, strictest)[::-1]
     ]
-    # Under pressure, lenient places would flood the others with infeasible mothers.
     return {
         "density": (servers / len(sites)) ** (1 - np.linspace(0, 1, size) ** 4),
         "appeal": appeal,
-        "penalty": (1 + 2 * pressure) * strictness * server * servers / demand,
+        "penalty": strictness * server * servers / demand,
         "site_overload": round(SITE_OVERLOAD * demand / servers),
     }
-
-
-def _operators(data: Data) -> Operators:
-    tables = data.tables
-
-    def start(key: jax.Array, size: int) -> jax.Array:
-        shape = len(data.start), size
-        drawn = chance(derive(key, 0), jnp.minimum(data.appeal[:, None] * data.density[None], 1), shape)
-        return jnp.where(chance(derive(key, 1), data.redraw[None], shape), drawn, data.start[:, None])
-
-    def fitness(placed: jax.Array) -> Scored:
-        cost, overload = scoring.site_scores(tables, placed)
-        burden = jnp.where(overload > 0, _plus(overload, data.site_overload), 0)
-        cost, feasible, violation = scoring.totals(tables, placed, scoring.SiteScores(cost, burden))
-        return Scored(cost + data.penalty * violation, jnp.where(feasible, cost, jnp.inf))
-
-    def mutate(key: jax.Array, placed: jax.Array, rate: Any, step: Any) -> jax.Array:
-        moving = stored(chance(derive(key, 0), data.move_rate, placed.shape[1:]))
-        moved = breeding.move(derive(key, 1), placed, moving, data.land)
-        return jnp.where(moving[None], moved, operators.flip(derive(key, 2), placed, rate))
-
-    def keep_rules(key: jax.Array, placed: jax.Array) -> jax.Array:
-        return placed ^ (placed == tables.forbidden[:, None])
-
-    crossover: Any
-    if data.crossover != "regional":
-        crossover = {"one_point": operators.one_point, "uniform": operators.uniform}[data.crossover]
-    elif data.grid:
-        crossover = partial(breeding.graft_rectangle, grid=data.grid)
-    else:
-        crossover = partial(breeding.graft_ball, ranks=jnp.asarray(data.land.ranks))
-    return Operators(start, fitness, mutate, crossover, partial(operators.crowding, pressure=data.pressure), keep_rules)
-
-
-def _plus(overload: jax.Array, extra: jax.Array) -> jax.Array:
-    """Adds without leaving the overload's narrow type, which is quicker, and without wrapping round."""
-    if overload.dtype.kind == "u":
-        extra = jnp.minimum(extra, float(np.iinfo(overload.dtype).max // 2)).astype(overload.dtype)
-        overload = jnp.minimum(overload, ~extra)
-    return overload + extra
