@@ -27,7 +27,7 @@ def both(population):
 
 
 def most_value(room):
-    return (EVERY @ VALUES)[EVERY @ WEIGHTS <= room].max()
+    return (EVERY @ VALUES)[room >= EVERY @ WEIGHTS].max()
 
 
 def plain_fronts(values):

@@ -89,7 +89,7 @@ def network_tilings(problem: QueueProblem, free: np.ndarray, servers: float) -> 
         regions.append(region[beside])
     if not uses[is_free].all():
         return None
-    most = padded(max(np.bincount(each).max() for each in regions))
+    most = padded(max(int(np.bincount(each).max()) for each in regions))
     members = _table([[np.flatnonzero(each == number) for number in range(count)] for each in regions], most, len(free))
     core = _table([[sites[each] for each in tiling] for tiling in cores], size, len(free))
     lands = [[_core_geography(apart, each, size) for each in tiling] for tiling in cores]
