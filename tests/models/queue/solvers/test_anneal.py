@@ -8,7 +8,7 @@ from jaxplace import QueueProblem
 from jaxplace.compute import devices
 from jaxplace.compute.platforms import pretending
 from jaxplace.models.queue.solvers import anneal
-from jaxplace.models.queue.solvers.anneal import chains, rounds, sheets
+from jaxplace.models.queue.solvers.anneal import chains, jobs, rounds, sheets
 from jaxplace.models.queue.solvers.anneal.sheets.regions import tilings
 from jaxplace.models.queue.solvers.anneal.survey import survey
 from jaxplace.models.queue.solvers.anneal.windows import Windows
@@ -31,7 +31,7 @@ def pieces(problem, placement):
     search, random = anneal.plan(problem, anneal.Settings(), Run()).fixed, np.random.default_rng(0)
     recipe = chains.Recipe(np.uint32(1), *np.float32([0.2, 0.06, 0.3, 0.5]))
     for cuts in search.method.cuts(placement, random):
-        ends = chains.anneal([chains.Job(cut.chain, cut.piece, recipe, 20) for cut in cuts], Run())
+        ends = jobs.anneal([jobs.Job(cut.chain, cut.piece, recipe, 20) for cut in cuts], Run())
         for cut, end in zip(cuts, ends, strict=True):
             before = placement.copy()
             rounds._take(placement, cut, [end], feasible=False)
@@ -126,10 +126,10 @@ def test_it_stops_by_itself_or_fills_a_time_limit(problem):
     assert jaxplace.solve(problem, time_limit=0.3).seconds >= 0.3
 
 
-def test_a_network_has_a_real_answer_before_anything_compiles(monkeypatch):
-    monkeypatch.setattr(chains, "advance", None)
-    start = anneal.plan(random_network(3, 120), anneal.Settings(), Run()).start
-    assert start.violation == 0 and start.placement.sum() < 100
+def test_a_network_has_a_real_answer_before_any_step():
+    run = Run()
+    start = anneal.plan(random_network(3, 120), anneal.Settings(), run).start
+    assert start.violation == 0 and start.placement.sum() < 100 and run.objective == start.cost
 
 
 def test_few_servers_on_a_grid_go_in_a_window():

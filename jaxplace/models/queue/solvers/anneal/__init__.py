@@ -26,13 +26,17 @@ def plan(problem: QueueProblem, settings: Settings, run: Run) -> Plan | Answer:
     return answers.obstacle(problem) or prepare(problem, settings.chains, settings.steps, run)
 
 
-def search(problem: QueueProblem, settings: Settings, run: Run) -> Ended:
-    return together([(prepare(problem, settings.chains, settings.steps, run), int(run.seed))], run, alone=True)[0]
+def search(problem: QueueProblem, settings: Settings, run: Run, *, fill: bool = True) -> Ended:
+    """With `fill` false, a time limit only cuts the search short."""
+    timed = fill and settings.steps is None and run.time_limit is not None
+    return together(
+        [(prepare(problem, settings.chains, settings.steps, run, timed=timed), int(run.seed))], run, alone=True
+    )[0]
 
 
-def place(problem: QueueProblem, settings: Settings, run: Run) -> tuple[np.ndarray, float]:
+def place(problem: QueueProblem, settings: Settings, run: Run, *, fill: bool = True) -> tuple[np.ndarray, float]:
     """The best placement found, and its violation, which is infinite if there was no time to score it."""
-    return search(problem, settings, run)[:2]
+    return search(problem, settings, run, fill=fill)[:2]
 
 
 def finish(problem: QueueProblem, settings: Settings, ended: Ended) -> Answer:

@@ -1,9 +1,8 @@
-"""Anneals pieces of problems, many at once: each cools for so many steps, and is then frozen to mend its overloads."""
+"""What every annealing chain has, whatever piece of a problem it works on: its climate, its draws and its best."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
-from functools import cache, partial, reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -11,20 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxplace.compute import devices, randomness
+from jaxplace.compute import randomness
 from jaxplace.compute.fusion import stored
-from jaxplace.compute.platforms import Platform, platform
+from jaxplace.compute.platforms import Platform
 from jaxplace.models.queue.solvers.shared.stepping import through
-from jaxplace.search.driver import Chunk, drive
-from jaxplace.search.run import Run
+from jaxplace.search.driver import Chunk
 
 GROWTH, DECAY = 1.03, 0.987
 FREEZING = 0.96  # the share of the cooling after which the temperature falls to zero
-FROZEN_STEPS = 64
 FORGETTING = 0.1  # the share of the cooling that a chain spends leaving its start
 ROUNDING = 5e-7  # of a sum of costs
-BYTES_PER_ELEMENT = 32
-QUICK = 2**26  # elements × steps that are over too soon to need a look at the clock
 
 
 class Recipe(NamedTuple):
@@ -95,73 +90,6 @@ class Extent(NamedTuple):
     pieces: int  # about how many; 1 only if it is the whole
     elements: int  # of each
     steps: int  # that suit a piece's first cooling
-
-
-class Job(NamedTuple):
-    chain: Any
-    piece: Piece
-    recipe: Recipe
-    steps: int | None  # None cools by the clock
-
-
-def shape_of(piece: Piece) -> Hashable:
-    leaves, structure = jax.tree.flatten(piece)
-    return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-
-
-def width(elements: int) -> int:
-    """The chains that a device takes at once."""
-    return platform().width(1, elements=elements, bytes_each=BYTES_PER_ELEMENT * elements, most=1024)
-
-
-def anneal(jobs: Sequence[Job], run: Run, share: float = 1.0) -> list[Best]:
-    """Each job's best, which does not depend on the other jobs. Once the run is over, few more steps are taken.
-
-    Jobs that cool by the clock take `share` of the time left between them.
-    """
-    found, alike = [job.chain.best for job in jobs], defaultdict(list)
-    for number, job in enumerate(jobs):
-        alike[shape_of(job.piece), job.steps].append(number)
-    left = len(jobs) / share
-    for numbers in alike.values():
-        count = len(devices.local_devices())
-        # Short batches are filled with copies, so that few lengths compile.
-        length = count * min(
-            width(jobs[numbers[0]].piece.elements), 4 ** int(np.ceil(np.log2(-(-len(numbers) // count)) / 2))
-        )
-        for first in range(0, len(numbers), length):
-            if run.over:
-                break
-            some = numbers[first : first + length]
-            best = _together([jobs[number] for number in np.resize(some, length)], run, len(some) / left)
-            left -= len(some)
-            for row, number in enumerate(some):
-                found[number] = Best(*(each[row] for each in best))
-    return found
-
-
-def _together(jobs: list[Job], run: Run, share: float) -> Best:
-    steps, spread = jobs[0].steps, devices.spread(_bound(platform()), len(jobs), threads=False)
-    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *(job[:3] for job in jobs))
-    chains, pieces, recipes = devices.scatter(stacked, len(jobs))
-
-    def take(chains: Any, chunk: Chunk) -> Any:
-        return spread((chains, pieces, recipes), chunk)
-
-    if steps is not None and steps * jobs[0].piece.elements <= QUICK:
-        pace = np.float32(1 / max(steps, 1))
-        chains = take(chains, Chunk(np.int32(0), np.int32(steps), np.int32(0), np.float32(0), pace))
-    else:
-        phase = run.phase(share if steps is None else 1)
-        chains = drive(take, chains, phase, steps=steps, observe=lambda *_: phase.report(), identity=None)
-    # Its own steps are numbered from below zero, so that they draw the same numbers however far the cooling got.
-    frozen = Chunk(np.int32(-FROZEN_STEPS), np.int32(0), np.int32(0), np.float32(1), np.float32(0))
-    return jax.device_get(take(chains, frozen).best)
-
-
-@cache
-def _bound(kind: Platform) -> Any:
-    return partial(advance, platform=kind)
 
 
 def advance(batch: tuple[Any, Piece, Recipe], chunk: Chunk, *, platform: Platform) -> Any:

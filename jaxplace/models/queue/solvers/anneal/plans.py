@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxplace.models.queue.problem import QueueProblem
-from jaxplace.models.queue.solvers.anneal import chains, prices, rounds, sheets
+from jaxplace.models.queue.solvers.anneal import jobs, prices, rounds, sheets
 from jaxplace.models.queue.solvers.anneal.rounds import Search, State
 from jaxplace.models.queue.solvers.anneal.survey import fewest_servers, survey
 from jaxplace.models.queue.solvers.anneal.windows import Windows, start
@@ -41,13 +41,13 @@ class Plan:
 
     @property
     def memory(self) -> int:
-        return chains.BYTES_PER_ELEMENT * self.elements
+        return jobs.BYTES_PER_ELEMENT * self.elements
 
     def search(self, searches: Sequence[tuple[Any, int]], run: Run, *, slots: int, width: int) -> list[Ended]:
         return together(searches, run, alone=False)
 
 
-def prepare(problem: QueueProblem, count: int | None, steps: int | None, run: Run) -> Plan:
+def prepare(problem: QueueProblem, count: int | None, steps: int | None, run: Run, *, timed: bool = False) -> Plan:
     """Chooses the method, and finds a start with nothing to compile. A warm start stands in for it if it is better."""
     problem.refuse_if_too_large()
     unit, servers = rounds.typical_cost(problem, problem.candidates), fewest_servers(problem)
@@ -66,8 +66,10 @@ def prepare(problem: QueueProblem, count: int | None, steps: int | None, run: Ru
         run.report(score[1])
     priced = prices.in_unit(prices.prices(problem), unit)
     method = sheets.Sheets(problem, priced, servers) if on_sheets else Windows(problem, priced, home, servers)
+    if not run.over:
+        jobs.compile_ahead(method.samples(placement))
+    method.tabulate()
     donors = np.zeros((rounds.DONORS * (isinstance(method, sheets.Sheets) and method.whole), len(placement)), bool)
-    timed = steps is None and run.time_limit is not None
     return Plan(Search(problem, method, unit, count, steps, timed), State(placement, *score, donors))
 
 
@@ -123,8 +125,8 @@ def _in_step(walks: list[rounds.Round], run: Run) -> list[State]:
                 asked[number], share = walks[number].send(ends)
             except StopIteration as stop:
                 ended[number] = stop.value
-        every = iter(chains.anneal([job for jobs in asked.values() for job in jobs], run, share))
-        found = {number: [next(every) for _ in jobs] for number, jobs in asked.items()}
+        every = iter(jobs.anneal([job for some in asked.values() for job in some], run, share))
+        found = {number: [next(every) for _ in some] for number, some in asked.items()}
     return [ended[number] for number in range(len(walks))]
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from jaxplace.compute import devices
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.solvers.anneal import chains
-from jaxplace.models.queue.solvers.anneal.chains import FROZEN_STEPS, Best, Cut, Extent, Job, Recipe
+from jaxplace.models.queue.solvers.anneal.chains import Best, Cut, Extent, Recipe
+from jaxplace.models.queue.solvers.anneal.jobs import FROZEN_STEPS, Job, width
 from jaxplace.models.queue.solvers.anneal.sheets import Sheets
 from jaxplace.models.queue.solvers.anneal.survey import survey
 from jaxplace.models.queue.solvers.anneal.windows import Windows
@@ -22,6 +23,7 @@ PLAIN_ROUNDS, LENGTHENING = 4, 1.4  # later rounds are longer each time, and the
 GRAFTING_STEPS, DONORS = 100, 16
 AGREEING, SETTLED, STALLED = 2, 2, 6  # chains that reach the best; rounds without a gain, with and without those
 BUDGET = 6e9  # elements × steps of all chains, with no time limit: some ten seconds of one core
+LEAST_WORK = 2.5e8  # small problems are rugged, and their rounds are cheap
 SECONDS_PER_ELEMENT = 3e-9  # of a step on a slow core
 TOLERANCE = 1e-6  # between costs, as a share of them
 
@@ -61,7 +63,7 @@ def ending(search: Search, state: State) -> str | None:
         return None
     if fraction(search, state) >= 0.95 if search.steps is None else state.steps >= search.steps:
         return "the work budget is spent"
-    if search.steps is not None or state.rounds <= PLAIN_ROUNDS:
+    if search.steps is not None or state.rounds <= PLAIN_ROUNDS or state.work < LEAST_WORK:
         return None
     if state.agreeing >= AGREEING and state.stalled >= SETTLED and state.violation == 0:
         return "the chains agree"
@@ -122,7 +124,7 @@ def _effort(search: Search, state: State, extent: Extent, run: Run) -> tuple[int
     """The round's chains and their steps, or None for all the time that is left."""
     count = 4 if extent.pieces == 1 and extent.elements <= 2**16 and state.rounds else 2
     if search.timed:  # a run by the clock cannot repeat anyway, so it may as well fit the machine
-        count = len(devices.local_devices()) * chains.width(extent.elements)
+        count = len(devices.local_devices()) * width(extent.elements)
     count = search.chains or count
     if not state.rounds:
         return count, 0
@@ -143,7 +145,7 @@ def _effort(search: Search, state: State, extent: Extent, run: Run) -> tuple[int
 
 
 def _work(extent: Extent, count: int) -> float:
-    return extent.elements * max(extent.pieces, count)
+    return max(extent.elements, 2**13) * max(extent.pieces, count)  # a step costs something however small
 
 
 def _recipes(search: Search, state: State, count: int, random: np.random.Generator) -> list[Recipe]:

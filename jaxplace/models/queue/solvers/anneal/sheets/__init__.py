@@ -46,10 +46,11 @@ class Sheets:
     def __init__(self, problem: QueueProblem, prices: Prices, servers: float) -> None:
         assert problem.network.grid
         self.problem, self.prices = problem, prices
-        examples, self.kind = neighbours.alike(problem)
-        capacity = neighbours.capacities(problem, examples[None, :], np.arange(1.0, MOST_RINGS + 1)[:, None])
+        self.examples, self.kind = neighbours.alike(problem)
+        # The checker's ψ is at hand at once, and settles the shapes.
+        capacity = problem.capacity(self.examples[None, :], np.arange(1.0, MOST_RINGS + 1)[:, None])
         kind = next(each for each in (np.uint8, np.uint16, np.uint32) if capacity.max() <= np.iinfo(each).max // 4)
-        self.capacity = capacity[: max(FEWEST_RINGS, capacity.any(1).sum())].astype(kind)
+        self.capacity = np.zeros_like(capacity[: max(FEWEST_RINGS, capacity.any(1).sum())], kind)
         self.reach = len(self.capacity) - 1
         # Loads are seldom above four fifths of ψ.
         self.radius = int(np.clip(np.sqrt(0.4 * SERVERS_PER_REGION * len(problem.sites) / servers), 4, 6))
@@ -61,6 +62,17 @@ class Sheets:
     def shape(self) -> Hashable:
         return self._length(*map(self._span, self.bounds)), self.radius, self.reach, self.capacity.dtype
 
+    def samples(self, placement: np.ndarray) -> list[Cut]:
+        """Pieces of the shapes that a search will need."""
+        sheet, sites = self._sheet((0, 0))
+        grafts = [self._graft(placement, placement[None], sheet, sites)] if self.whole else []
+        return [self._cut(placement, sheet, sites), *grafts]
+
+    def tabulate(self) -> None:
+        """Fills in ψ, which is needed for all but `samples`."""
+        rings = np.arange(1.0, len(self.capacity) + 1)
+        self.capacity[:] = neighbours.capacities(self.problem, self.examples[None, :], rings[:, None])
+
     def extent(self, placement: np.ndarray) -> Extent:
         spans, tiles = [self._span(each) for each in self.bounds], math.prod(len(each) - 1 for each in self.bounds)
         free = (self.problem.candidates & ~self.problem.required).sum()
@@ -70,7 +82,9 @@ class Sheets:
 
     def graft(self, placement: np.ndarray, donors: np.ndarray) -> Cut:
         """For a whole grid, and bool [donor, site]."""
-        sheet, sites = self._whole
+        return self._graft(placement, donors, *self._whole)
+
+    def _graft(self, placement: np.ndarray, donors: np.ndarray, sheet: Sheet, sites: np.ndarray) -> Cut:
         position = np.array(np.divmod(np.arange(len(sites)), sheet.stride), np.int32)
         laid = pick(donors[np.arange(LANES) % len(donors)], sites).T.astype(np.uint8)
         grafts = Grafts(sheet._replace(tilings=None), laid, position, position[:, sites >= 0].max(1) + 1)

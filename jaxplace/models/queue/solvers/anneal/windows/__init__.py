@@ -39,6 +39,15 @@ class Windows:
     def shape(self) -> Hashable:
         return self.clients, self.sites, self.levels.capacity.shape
 
+    def samples(self, placement: np.ndarray) -> list[Cut]:
+        """A piece of the shape that a search will need."""
+        one, none = np.flatnonzero(placement)[:1], np.zeros(0, int)
+        return [self._cut(self.survey(placement), one, one, none, none, np.zeros(1, int))]
+
+    def tabulate(self) -> None:
+        """Fills in ψ, which is needed for all but `samples`."""
+        self.levels.tabulate()
+
     def extent(self, placement: np.ndarray) -> Extent:
         count = 1 if self.holds(placement) else max(2, int(placement.sum()) // 4)
         return Extent(count, LANES * SLOTS // 8 * self.clients * len(self.problem.demands), STEPS)

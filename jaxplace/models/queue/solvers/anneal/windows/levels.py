@@ -31,11 +31,14 @@ class Levels:
             marks = np.minimum(np.arange(most) / float(self.marks_per_level) * (1 + 1e-6), self.reach)
         else:
             marks, self.marks_per_level = self.distinct, np.float32(1)
-        capacity = neighbours.capacities(problem, examples[:, None], np.maximum(marks, problem.nearest)[None, :])
         shape = padded(len(examples), sizes_per_doubling=1, least=1), padded(most, sizes_per_doubling=1)
-        self.capacity = np.pad(
-            capacity, [(0, new - old) for new, old in zip(shape, capacity.shape, strict=True)], "edge"
-        ).astype(np.uint32)
+        self.capacity = np.zeros(shape, np.uint32)  # [kind, mark], once it is tabulated
+        self._asked = problem, examples[:, None], np.maximum(marks, problem.nearest)[None, :]
+
+    def tabulate(self) -> None:
+        capacity = neighbours.capacities(*self._asked)
+        marks = np.minimum(np.arange(self.capacity.shape[1]), capacity.shape[1] - 1)
+        self.capacity[: len(capacity)] = capacity[:, marks]
 
     def __call__(self, distances: np.ndarray) -> np.ndarray:
         within = np.minimum(distances, self.reach)
