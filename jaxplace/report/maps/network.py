@@ -34,7 +34,7 @@ def network_map(placed: Placed) -> Figure:
     roles = reading.view.roles(placed.problem, placed.check)
     others = {node: short(name) for node, name in enumerate(network.names)}
     sites = {node: others.pop(node) for node in areas.sites.tolist()}
-    sites |= {areas.nodes[name]: f"{short(name)} ({short(role)})" for name, role in roles.items()}
+    sites |= {areas.nodes[name]: f"{short(name)}\n{short(role)}" for name, role in roles.items()}
     write_names(sheet, sites, {} if sheet.projection and sheet.projection.world and sites else others)
     sheet.figure.tips = service_tips(reading, areas)
     add_legend(sheet.figure, legend)
@@ -54,7 +54,7 @@ def _draw_lines(sheet: Sheet, placed: Placed, areas: Areas) -> dict[str, Line2D]
         sheet.lines(hops[:, :2], areas.colours[hops[:, 2]], 1.2 * width)
         legend["route to a site"] = Line2D([], [], color=MUTED)
     elif 0 < len(areas.pairs) <= MOST_SHAPES:  # more would hide the land, and the colours say as much
-        sheet.lines(areas.pairs, areas.colours[areas.pairs[:, 1]], 0.6 * width, alpha=0.5)
+        sheet.lines(areas.pairs, areas.colours[areas.pairs[:, 1]], 0.65 * width, alpha=0.6)
         legend["client to its site"] = Line2D([], [], color=MUTED, alpha=0.7, linewidth=1)
     return legend
 
