@@ -138,7 +138,9 @@ def compare(before: Plan, after: Plan, problems: tuple[Problem | None, Problem |
             warnings += [f"{name}: {mismatch}" for mismatch in objective_mismatch(plan, check)]
         else:
             raise InputError(f"this result has no answer to compare; it is {plan.status}", name)
-        warnings += [f"{name}: {fault}" for fault in check.faults]
+        if check.faults:
+            others = f" (and {counted(len(check.faults) - 1, 'more fault')})" * (len(check.faults) > 1)
+            warnings.append(f"{name}: {check.faults[0]}{others}")
         readings.append(Reading(problem, check))
     old, new = readings
     if old.unit and new.unit and old.unit != new.unit:

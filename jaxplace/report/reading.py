@@ -21,6 +21,7 @@ TIMES = {"ns", "us", "µs", "μs", "ms", "s", "msec", "microseconds", "milliseco
 LEADING = ("mean_distance", "p95_distance", "max_distance")
 LABELS = {"max_distance": "worst distance", "farthest": "worst distance", "total_distance": "demand × distance"}
 SHARES = ("covered",)  # keys that hold a share of the demand
+LONGEST_TITLE = 70  # characters
 IF_LOST = "_if_lost"
 SHARE = "%"  # the unit of a share of the demand
 
@@ -59,7 +60,11 @@ class Reading:
         problem = self.problem
         if problem.title:
             return problem.title, self.question
-        return self.question.removesuffix("."), PurePath(problem.file).name if problem.file else ""
+        file = PurePath(problem.file).name if problem.file else ""
+        if len(self.question) <= LONGEST_TITLE:
+            return self.question.removesuffix("."), file
+        aim, _, rules = self.question.partition(": ")
+        return aim + f" for {file}" * bool(file), rules[:1].upper() + rules[1:]
 
     @property
     def question(self) -> str:

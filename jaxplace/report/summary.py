@@ -90,10 +90,7 @@ def print_check(problem: Problem, verdict: Check) -> None:
         say("", "Feasible.", style="bold green")
         return
     say("", f"Not feasible: {counted(len(verdict.faults), 'fault')}.", style="bold red")
-    _print_faults(verdict.faults)
-
-
-def _print_faults(faults: list[str]) -> None:
+    faults = verdict.faults
     say(*(f"- {fault}" for fault in faults[:MOST_FAULTS]))
     if len(faults) > MOST_FAULTS:
         say(f"... and {len(faults) - MOST_FAULTS:,} more, which --json lists")
@@ -110,7 +107,7 @@ def print_comparison(comparison: Comparison) -> None:
         print_records(client_table(comparison, rows[:MOST_WEAK_POINTS]), title)
     if comparison.warnings:
         say("", "Bear in mind", style="bold yellow")
-        _print_faults(comparison.warnings)
+        say(*(f"- {warning}" for warning in comparison.warnings))
 
 
 def print_grid(problem: Problem, sites: list[str]) -> None:

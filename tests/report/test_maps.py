@@ -12,7 +12,7 @@ PLACES = {
     "Madrid": (-3.7, 40.4), "Warsaw": (21.0, 52.2), "Dallas": (-96.8, 32.8), "Brasilia": (-47.9, -15.8),
     "Cordoba": (-64.2, -31.4), "Nairobi": (36.8, -1.3), "Delhi": (77.2, 28.6), "Wuhan": (114.3, 30.6),
     "Alice": (133.9, -23.7), "Taupo": (176.3, -38.6), "Fairbanks": (-147.7, 64.8), "Yakutsk": (129.7, 62.0),
-    "Chukotka": (-177.0, 67.0),
+    "Chukotka": (-177.0, 67.0), "Kiruna": (20.2, 67.9),
 }  # fmt: skip
 
 
@@ -26,6 +26,7 @@ def network_of(names):
     [
         (["Madrid", "Warsaw"], (-4, 45.5), False),
         (["Fairbanks", "Chukotka", "Yakutsk"], (178, 59), False),
+        (["Fairbanks", "Kiruna", "Yakutsk"], (0, 88), False),
         (["Cordoba", "Brasilia"], (-45, -28), False),
         (["Dallas", "Wuhan", "Taupo"], (-170, 10), True),
         (list(PLACES), (-35, 30), True),

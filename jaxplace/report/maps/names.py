@@ -44,7 +44,7 @@ def write_names(sheet: Sheet, sites: Mapping[int, str], others: Mapping[int, str
         outside = ((centres - half < low) | (centres + half > high)).any(axis=1)
         grave = boxes[:, 4] == GRAVE
         harm = GRAVE * (touched[:, grave].any(axis=1) | outside) + np.sqrt(touched[:, ~grave] @ boxes[~grave, 4])
-        harm += (gaps - gaps[0]) / 30
+        harm += (gaps - gaps[0]) / 30 + 0.3 * _towards_neighbours(offsets, spots - spots[node])
         best = int(harm.argmin())
         if not np.isfinite(spots[node]).all() or harm[best] >= (GRAVE if is_site else SLIGHT):
             continue
@@ -52,3 +52,12 @@ def write_names(sheet: Sheet, sites: Mapping[int, str], others: Mapping[int, str
         leader = LEADER if gaps[best] > gaps[0] else None
         label = sheet.axes.annotate(text, sheet.points[node], offsets[best], "data", "offset points", leader)
         label.set(ha="center", va="center", zorder=5, in_layout=False, **(SITE if is_site else CLIENT))
+
+
+def _towards_neighbours(offsets: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Float [offset] up to 1: how nearly each points at one of the nearest nodes, and so along a line."""
+    apart = np.hypot(*others.T)
+    near = np.flatnonzero(apart > 0)
+    near = near[np.argsort(apart[near])[:5]]
+    cosines = offsets @ others[near].T / np.outer(np.hypot(*offsets.T), apart[near])
+    return cosines.max(axis=1, initial=0)

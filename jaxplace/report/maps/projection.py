@@ -6,6 +6,7 @@ import numpy as np
 
 # Past these spans, in degrees, a map round one point bends the edges too much.
 WIDEST_REGION, TALLEST_REGION = 140, 100
+POLAR = 55  # the latitude beyond which a ring of places is drawn round its pole
 USUAL_MIDDLE = 11.0  # the longitude that puts a world map's edge in the Bering Strait
 WORTH_TURNING = 60  # degrees that a world map must save to have another middle
 EQUAL_EARTH = (1.340264, -0.081106, 0.000893, 0.003796)  # Šavrič, Patterson and Jenny's coefficients
@@ -29,6 +30,8 @@ class Projection:
         south, north = places[:, 1].min(), places[:, 1].max()
         if span <= WIDEST_REGION and north - south <= TALLEST_REGION:
             return cls(middle, float(south + north) / 2, world=False)
+        if south >= POLAR or north <= -POLAR:
+            return cls(middle, 90.0 if south > 0 else -90.0, world=False)
         usual = span > 180 and np.ptp(wrapped(longitudes - USUAL_MIDDLE)) < span + WORTH_TURNING
         return cls(USUAL_MIDDLE if usual else middle, 0.0, world=True)
 

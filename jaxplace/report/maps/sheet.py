@@ -38,9 +38,9 @@ class Sheet:
         low, high = _corners(points, projection)
         tallest = 6.5 if projection else np.clip(len(points) ** 0.5 * 1.1, 4.0, 7.0)
         inches = min((WIDTH - 0.2) / (high - low)[0], tallest / (high - low)[1])
-        if not (projection and projection.world):  # a narrow network gets surroundings, and room for names
-            spare = np.maximum([(WIDTH - 0.2) / inches, 2.5 / inches] - (high - low), 0) / 2
-            low, high = low - spare, high + spare
+        # A narrow network gets surroundings, and room for names.
+        spare = np.maximum([(WIDTH - 0.2) / inches, 2.5 / inches] - (high - low), 0) / 2
+        low, high = low - spare, high + spare
         figure, axes = new_axes(title, inches * (high - low)[1] + 0.8)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=1)
         axes.set_axis_off()
@@ -65,7 +65,7 @@ class Sheet:
 
     def dots(self, demand: np.ndarray, colours: Any, edges: Any = "white") -> None:
         """Draws each node with an area that follows its demand, the small over the large."""
-        largest = float(np.clip(30000 / len(demand), 16, 170))
+        largest = float(np.clip(30000 / len(demand), 24, 170))
         even = np.ptp(demand[demand > 0]) == 0 if demand.any() else True
         sizes = largest * (0.13 + (0.15 if even else 0.87) * demand / (demand.max() or 1))
         order = np.argsort(-sizes, kind="stable")
@@ -76,7 +76,7 @@ class Sheet:
             s=sizes[order],
             c=colours,
             edgecolors=edges,
-            linewidths=min(0.5, largest / 100),
+            linewidths=min(0.5, largest / 200),
             rasterized=len(sizes) > MOST_SHAPES,
             zorder=3,
         )
