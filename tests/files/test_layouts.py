@@ -48,6 +48,8 @@ UNSETTLED = [
     "Office,Wombats,fra,iad,sin/Oslo,12,144,185,15/Rome,9,176,115,236/Lima,70,17,24,122",
     "City,Frankfurt,Virginia,Turnover/Oslo,144,185,120000/Rome,176,115,90000/Lima,17,24,70000",
     "City,Seats sold,Frankfurt,Virginia/Oslo,14,185,15/Rome,17,115,236",
+    "City,Wombats,Frankfurt,Ashburn/Oslo,40,1,2/Rome,60,3,4",
+    "City,Frankfurt,Ashburn,Foo/Oslo,40,1,1/Rome,60,3,3/Lima,2,5,2",
     ",a,b,c,Foo/a,0,1,2,5/b,1,0,3,6/c,2,3,0,7",
     "City,lat,lon,fra,iad/Oslo,59.9,10.8,144,185/Rome,41.9,12.5,176,115",
     "City,2023,2024/Oslo,144,185/Rome,176,115",
@@ -91,7 +93,15 @@ def test_one_matrix_in_many_layouts(table, text):
 
 @pytest.mark.parametrize(
     "sites",
-    ["A,B,C", "101,102,103", "Site 1,Site 2,Site 3", "fra,lon,ams", "Bay Area,Long Beach,Rio", "AWS,GCP,Azure"],
+    [
+        "A,B,C",
+        "101,102,103",
+        "Site 1,Site 2,Site 3",
+        "fra,lon,ams",
+        "Bay Area,Long Beach,Rio",
+        "AWS,GCP,Azure",
+        "Port Louis,Jackson MS,Athens",
+    ],
 )
 @pytest.mark.parametrize("corner", ["", "City", "client"])
 def test_sites_may_be_called_anything(table, corner, sites):
@@ -132,6 +142,8 @@ def test_a_refusal_gives_lines_of_toml_that_each_settle_it(table, text):
         ("Oslo,Rome,Lima/0,8,21/8,0,13/21,13,0", "Oslo Rome Lima", [0, 8, 21]),
         ("Oslo,0,8,21/Rome,8,0,13/Lima,21,13,0", "Oslo Rome Lima", [0, 8, 21]),
         ("      fra  iad  sin/Oslo    1    2    3/Rome    3    4    5", "Oslo Rome", [1, 2, 3]),
+        ("site,neighbour,km/a,b,1/b,c,2/c,d,3", "a b c d", [0, 1, 3, 6]),
+        ("id,3,1,2/1,5,0,7/2,6,7,0/3,0,5,6", "1 2 3", [5, 0, 7]),
         ("fra,iad/144,15/17,24", "0 1", [144, 15]),
         ("zip,fra,iad/10001,1,2/94105,3,4", "10001 94105", [1, 2]),
         ("0,1,2/0,5,6/5,0,7/6,7,0", "0 1 2", [0, 5, 6]),
@@ -221,6 +233,7 @@ def test_units(table, text, keys, unit, first):
         ("client,site,ms/a,x,4", {"distance": "km"}, "the table is in ms"),
         ("name,lat,lon/a,1,2", {"unit": "ms"}, "converts nothing"),
         (",fra,iad/,ms,km/a,1,2", {}, "different units"),
+        ("client,site,metric,value/a,x,rtt,9/a,x,loss,0", {}, "values of several kinds"),
         ("name,lat,lon/Oslo,10.8 E,59.9 N", {}, "'10.8 E' is not a latitude"),
     ],
 )

@@ -75,7 +75,7 @@ def test_coordinates_are_for_maps_only(problem_of, write):
     network = problem_of(coordinates="places.csv").network
     assert network.geographic and network.coordinates[network.sites[2]].tolist() == [-46.6, -23.5]
     assert network.distances().tolist() == [[20, 130, 200], [25, 140, 210]]
-    assert "does not locate 2 nodes" in network.notes[0]
+    assert "does not locate 2 nodes" in network.notes[-1]
     assert (
         "beat light" in problem_of(LATENCY.replace("200", "9"), coordinates="places.csv", unit="ms").network.notes[-1]
     )
@@ -90,7 +90,7 @@ def test_demand_may_be_json_and_its_column_is_noted(problem_of, write):
     for name in ("demand.json", "demand.csv"):
         problem = problem_of(nodes={"demand": name})
         assert problem.demand.tolist() == [3, 4]
-    assert problem.network.notes == ("demand.csv: the demand is the column 'sessions'; left out 'users growth'",)
+    assert problem.network.notes[-1] == "demand.csv: the demand is the column 'sessions'; left out 'users growth'"
 
 
 def from_topohub(name, **nodes):

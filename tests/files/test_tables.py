@@ -157,6 +157,7 @@ def test_places_keep_repeats_apart_and_give_demand_and_cost(network_of):
         (",a,b,c\na,0,1,2\nb,1,0\nc,2,3,0\n", "line 3: has 3 cells"),
         (",a,b\na,0,-1\nb,1,0\n", "line 2, column 3: the distance -1 is negative"),
         ("node,demand\na,1\nb,2\n", "values by name, not a network"),
+        (",Rome,Lima,Kyiv\nx,1,~20,3\ny,4,~50,6\n", "line 2, column 3: '~20' is not a number"),
         ("name,lat,lon\nOslo,,10\n", "no latitude for Oslo"),
         (b"PK\x03\x04 cut short", "not a workbook that can be read"),
     ],

@@ -30,7 +30,11 @@ def ends_of(table: Table, roles: dict[str, int], options: Options) -> dict[str, 
         return None
     said = [pair for pair in pairs if side(table.titles[pair[0]]) * side(table.titles[pair[1]]) < 0]
     lone = pairs if len(pairs) == 1 and ("distance" in roles or options.format) else []
-    choices = _finest(table, [pair for pair in joined + crossed if pair in said] or joined or crossed or said or lone)
+    stars = [
+        pair for pair in pairs if pair == (0, 1) and min(map(table.distinct, pair)) == 1 and len(sited) < len(values)
+    ]
+    both = [pair for pair in joined + crossed if pair in said]
+    choices = _finest(table, both or joined or crossed or said or lone or stars)
     if not choices:
         if len(names) > 1 and any(hint(table.titles[at]) == "measure" for at in values):
             raise _unclear(table, roles, pairs[0], values, "cannot tell which columns are the ends")
@@ -43,9 +47,13 @@ def ends_of(table: Table, roles: dict[str, int], options: Options) -> dict[str, 
         other = {"client": "site", "site": "client", "source": "target", "target": "source"}[role]
         return roles | {other: first + second - column}
     one, other_side = side(table.titles[first]), side(table.titles[second])
+    neutral = not (one or other_side) and bool(
+        set(table.cells(first)) & set(table.cells(second)) or choices[0] in stars
+    )
     if (
         {one, other_side} == {3, -3}
-        or (choices[0] in joined and abs(one - other_side) < 2)
+        or (choices[0] in joined and one * other_side >= 0)
+        or neutral
         or options.format == "links"
     ):
         start, end = (second, first) if other_side - one > 2 else (first, second)
@@ -79,7 +87,7 @@ def _numbered(table: Table, names: list[int], taken: set[int]) -> list[int]:
     free = [at for at in table.numeric if at not in taken]
     if len(free) > 2 * _MOST_NAMES:
         return []
-    whole = [at for at in free if titles[at] and table.is_whole(at)]
+    whole = [at for at in free if titles[at] and not titles[at].isdigit() and table.is_whole(at)]
     found = [at for at in whole if is_naming(titles[at]) and not counts_up(table.cells(at))]
     unknown = [at for at in whole if not is_naming(titles[at]) and hint(titles[at]) is None and not is_code(titles[at])]
     measured = [at for at in free if hint(titles[at]) == "measure" and meaning(titles[at])]

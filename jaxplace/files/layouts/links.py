@@ -8,7 +8,7 @@ import numpy as np
 from jaxplace.errors import InputError
 from jaxplace.files.layouts.pairs import distance_column, read_pairs
 from jaxplace.files.layouts.table import Layout, Table, unsettled
-from jaxplace.files.layouts.vocabulary import hint, meaning, says_role, words_of
+from jaxplace.files.layouts.vocabulary import axis, hint, meaning, words_of
 from jaxplace.files.options import Options
 from jaxplace.files.toml import toml_value
 from jaxplace.network.build import check_size
@@ -65,13 +65,12 @@ def _are_pairs(layout: Layout, starts: list[str], ends: list[str], values: dict[
         return False
     if "client" in roles or table.headings[roles["source"]].startswith("client"):
         return True
-    titles = [table.titles[roles[role]] for role in ("source", "target")]
     if options.routed or _OF_LINKS.intersection(word for name in values for word in words_of(name)):
         return False
     clients, sites, listed = set(starts), set(ends), Counter(zip(starts, ends, strict=True))
     others = {(start, end) for start, end in listed if start != end}
     fewest, nodes = min(len(clients), len(sites)), len(clients | sites)
-    if options.repeats or (says_role(titles[1]) and not says_role(titles[0]) and fewest > 1):
+    if options.repeats or (table.headings[roles["target"]] in ("site", "server") and fewest > 1):
         return True
     if not clients & sites:
         return fewest > 1 and len(listed) > fewest
@@ -140,6 +139,7 @@ def _length_column(
     if (own := own_distance(network)) in values or options.routed:
         return own if own in values else None
     unknown = {name: at for name, at in values.items() if hint(table.titles[at] or name) in ("measure", None)}
+    unknown = {name: at for name, at in unknown.items() if name == "lat" or not axis(table.titles[at])}
     if any(hint(table.titles[at]) == "measure" for at in unknown.values()):
         return distance_column(table, {"source": roles["source"], "target": roles["target"]}, unknown, options)
     if list(unknown) in (["d"], ["w"]):

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxplace.errors import InputError, listing
+from jaxplace.files.headings import DEMANDS
 from jaxplace.files.layouts.headed import coordinates
 from jaxplace.files.layouts.matrix_columns import label_column, site_columns
 from jaxplace.files.layouts.places import degrees
 from jaxplace.files.layouts.table import Layout, Table, unsettled
 from jaxplace.files.layouts.values import demand_column, with_node_values
-from jaxplace.files.layouts.vocabulary import is_naming, meaning
+from jaxplace.files.layouts.vocabulary import is_code, is_naming, meaning
 from jaxplace.files.numbers import numbers
 from jaxplace.files.options import Options
 from jaxplace.files.table import Sheet
@@ -60,6 +61,9 @@ def read_matrix(layout: Layout, options: Options) -> NetworkData:
         used |= {roles[axis]: axis for axis in ("latitude", "longitude")}
     network = _with_margins(network, table, margins, sites, by_column, names or 0)
     notes = (*table.left_out(used), *network.notes)
+    unproven = not (options.format or layout.sites or turned or known.intersection(headings or ()))
+    if unproven and headings and not all(map(is_code, headings)):
+        notes = (f"read as a matrix, in which the sites are {listing(headings, 12)}", *notes)
     return replace(network, stated_unit=table.unit(sites), notes=notes, reading=table.reading("matrix", used))
 
 
@@ -84,7 +88,7 @@ def _without_margins(table: Table, names: int | None, sites: list[int]) -> tuple
     for row, label in zip(table.rows, table.cells(names), strict=True):
         kind, empty = meaning(label), table.sheet.filled(row) == 1
         total = kind == "summary" or fold(label).rpartition("_")[2] in ("total", "subtotal")
-        figure = (kind in ("demand", "cost") and len(label) > 3) or fold(label) in _FIGURES
+        figure = kind == "cost" or fold(label) in (*DEMANDS, *_FIGURES)
         aside = total or figure or (empty and is_naming(label)) if label else table.sheet.is_remark(row, ())
         if aside and label.casefold() not in heads:
             margins.append(row)

@@ -1,15 +1,16 @@
 """Which column of a matrix labels its rows, and which are sites. A column that may be something else is refused."""
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from jaxplace.errors import InputError
-from jaxplace.files.headings import NAMES
+from jaxplace.files.headings import NAMES, REMARKS
 from jaxplace.files.layouts.table import Layout, Table, unsettled
-from jaxplace.files.layouts.vocabulary import hint, is_code, is_naming, is_period, meaning, side
-from jaxplace.files.numbers import counts_up, is_number
+from jaxplace.files.layouts.vocabulary import hint, is_code, is_common_noun, is_naming, is_period, meaning, side
+from jaxplace.files.numbers import counts_up, is_number, numbers
 from jaxplace.files.options import Options
 
 _AS_MATRIX = 'format = "matrix"'
@@ -62,9 +63,7 @@ def site_columns(layout: Layout, labels: int | None, taken: Sequence[int], optio
     # A column that is headed by a node's name holds distances, however badly they are written.
     own = {at for at in free if table.titles[at].casefold() in names}
     sites = [at for at in free if at in own or (at in numeric and _may_be_site(table, at, labels))]
-    for column in (at for at in free if at not in sites and is_code(table.titles[at]) and at in table.worded):
-        if any(map(is_number, table.cells(column))):
-            sites = sorted((*sites, column))
+    sites = sorted({*sites, *(at for at in free if at in table.worded and _is_badly_written(table, at, sites))})
     if options.format and not sites:
         sites = [at for at in free if at in numeric and meaning(table.titles[at]) == "measure"]
     for column in (at for at in sites if not table.titles[at]):
@@ -74,6 +73,14 @@ def site_columns(layout: Layout, labels: int | None, taken: Sequence[int], optio
     if options.format is None:
         _doubt_odd_columns(layout, labels, sites, [at for at in sites if at not in own])
     return sites
+
+
+def _is_badly_written(table: Table, column: int, sites: list[int]) -> bool:
+    """Whether a column of words is likelier a site, so that to leave it out would hide a fault."""
+    title, cells = table.titles[column], table.sample(column)
+    if not sites or column < sites[0] or hint(title) or is_naming(title) or table.headings[column] in REMARKS:
+        return False
+    return any(map(is_number, cells)) or all(re.match(r"[~≈<>≤≥]? ?\d", cell) for cell in cells)
 
 
 def _may_be_site(table: Table, column: int, labels: int | None) -> bool:
@@ -152,6 +159,10 @@ def _stands_out(table: Table, column: int, rest: list[int], unproven: list[int])
     like_corner = titles[column].istitle() and titles[0].istitle() and titles[rest[0]].islower()
     if word and (len(rest) > 2 or like_corner) and all(is_code(titles[at]) for at in rest):
         return True
+    if is_common_noun(titles[column]) and not any(is_common_noun(titles[at]) for at in rest):
+        return True
+    if len(table.rows) > 2 and len(rest) <= 50 and _follows_from(table, column, rest):
+        return True
     own, others = _plain_numbers(table, [column]), _plain_numbers(table, rest[:50])
     if len(own) < 3 or not len(others):
         return False
@@ -159,6 +170,17 @@ def _stands_out(table: Table, column: int, rest: list[int], unproven: list[int])
     shares = math.isclose(own.sum(), 1, abs_tol=0.02) and np.median(others) > 2
     counts = len(own) > 4 and not any("." in cell for cell in table.sample(column)) and (others % 1 > 0).mean() > 0.8
     return bool(huge or shares or counts)
+
+
+def _follows_from(table: Table, column: int, rest: list[int]) -> bool:
+    """Whether a column is the least, the greatest, the mean or the sum of the others, and no copy of one."""
+    try:
+        own, *others = numbers(table.sheet, table.rows[:200], [column, *rest], gaps=True).T
+    except InputError:
+        return False
+    if any(np.array_equal(own, each) for each in others):
+        return False
+    return any(np.allclose(own, how(others, axis=0), rtol=1e-3) for how in (np.min, np.max, np.mean, np.sum))
 
 
 def _plain_numbers(table: Table, columns: list[int]) -> np.ndarray:

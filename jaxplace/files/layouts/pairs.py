@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxplace.errors import InputError, refuse_past, suggest
+from jaxplace.errors import InputError, listing, refuse_past, suggest
 from jaxplace.files.layouts.table import Table, unsettled
 from jaxplace.files.layouts.values import demand_column, with_node_values
 from jaxplace.files.layouts.vocabulary import CENTRAL, hint, meaning, words_of
@@ -14,12 +14,24 @@ from jaxplace.network.data import MAX_PAIRS, NetworkData
 from jaxplace.network.lengths import DISTANCES, find_column
 from jaxplace.network.names import counted
 
+# Headings of a column that says what each value is.
+_KINDS = ("metric", "measure", "variable", "statistic", "stat", "percentile", "quantile", "unit", "units")
+
 
 def read_pairs(table: Table, roles: dict[str, int], values: dict[str, int], options: Options) -> NetworkData:
     ends = {role: roles[role] for role in ("client", "site")}
     chosen = distance_column(
         table, {**ends, **{key: roles[key] for key in roles.keys() & {"distance"}}}, values, options
     )
+    for column in table.worded:
+        if (
+            table.headings[column] in _KINDS
+            and column not in ends.values()
+            and len(kinds := sorted(set(table.cells(column)) - {""})) > 1
+        ):
+            raise InputError(
+                f"{table.called(column)} shows values of several kinds ({listing(kinds, 4)}); keep the rows of one"
+            )
     starts, finishes = table.cells(ends["client"]), table.cells(ends["site"])
     names = list(dict.fromkeys(name for pair in zip(starts, finishes, strict=True) for name in pair))
     number = {name: node for node, name in enumerate(names)}

@@ -44,6 +44,8 @@ def header_of(sheet: Sheet) -> int | None:
     if is_worded(first):
         # Names and numbers may mix in the ends of links.
         recurs = {sheet.cell(row, column) for row in below for column in (0, 1)}.intersection(top[:2])
+        if len(top) > 2 and is_naming(top[0]) and top[0] not in recurs:
+            recurs = set()
         if recurs and top[0] and all(map(stands_for_number, filter(None, top[2:]))) and top[1] not in labels[:1] * 2:
             return None
         if recurs and len(top) == 2 and top[0]:

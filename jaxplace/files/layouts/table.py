@@ -93,7 +93,8 @@ class Table:
         if header is not None:
             if self.rows[0] > header + 1:
                 said.append({UNITS.get(fold(sheet.cell(header + 1, column))) for column in columns})
-            said.append({unit_in(self.headings[column]) for column in columns if len(self.headings[column]) > 1})
+            headed = {unit_in(self.headings[column]) for column in columns}
+            said.append(set() if None in headed else headed)  # a site may end in a state, such as MS
             above = " ".join((*(cell for row in sheet.rows[:header] for cell in row), self.titles[0]))
             said.append({UNITS.get(word) for word in fold(above).split("_") if len(word) > 1})
         for at, units in enumerate(said):
@@ -123,7 +124,7 @@ class Table:
     def left_out(self, used: Mapping[int, str]) -> list[str]:
         """A note that names the columns which have no role."""
         others = [at for at in self.columns if at not in used]
-        what = "the column" + "s" * (len(others) > 1) + " " if self.header is not None else ""
+        what = "the column" + "s" * (len(others) > 1) + " " if all(self.titles[at] for at in others) else ""
         return [f"left out {what}{self.listed(others, 40)}"] if others else []
 
     def reading(self, layout: str, used: Mapping[int, str]) -> Reading:

@@ -17,12 +17,13 @@ _DEMAND = _set(
     "demand demands clients users requests reqs population sessions visitors visits traffic hits rps qps pageviews "
     "views subscribers customers people persons employees headcount staff residents inhabitants households players "
     "viewers listeners members students devices seats connections queries downloads orders transactions calls mau dau "
-    "eyeballs load volume workload einwohner nutzer bedarf usuarios utilisateurs habitants demanda demande"
+    "eyeballs load volume workload einwohner nutzer bedarf usuarios utilisateurs habitants demanda demande "
+    "clicks impressions accounts logins signups installs streams plays audience usage egress messages events jobs"
 )
 _COUNTED = _set("user client request session visitor customer employee subscriber player device query")
 _MEASURE = _set(
     "latencies lat distances delays time times duration travel drive driving response round trip roundtrip pings "
-    "rtts ttfb oneway way one len metric hops hop owd"
+    "rtts ttfb oneway way one len metric hops hop owd latenz entfernung distanz latencia distancia latence"
 ) | {*DISTANCES, *(unit for unit in UNITS if len(unit) > 1)}
 CENTRAL = _set("avg average mean median p50")
 _STATISTIC = CENTRAL | _set("min max minimum maximum best worst last")
@@ -31,9 +32,11 @@ _ATTRIBUTE = _set(
     "revenue growth density count number age salary income score rating quantity qty priority asn timezone utc "
     "loss lost jitter stddev mdev std samples packets sent received timestamp epoch threshold sla slo budget limit "
     "mbps gbps kbps throughput speed utilisation utilization size ttl port percent pct share sales profit amount "
-    "lease factor"
+    "lease factor importance diff difference delta spread saving savings gain ratio variance"
 )
-_ALONE = _set("area tier level type class group status month day week hour date alt continent num n")
+_ALONE = _set(
+    "area tier level type class group status month day week hour date alt continent num n target goal nearest closest"
+)
 # Words that qualify a heading without changing what it is.
 _FILLER = _set(
     "total avg average mean peak max min daily weekly monthly annual yearly hourly active unique concurrent estimated "
@@ -56,6 +59,10 @@ _SIDES = {
 }
 _STARTS, _ENDS = _set("from source src origin start"), _set("to target dst dest destination end")
 _NAMING = _set("name node label place id code key index row rows labels cell router")
+_PLACES = _set(
+    "angeles aires athens brussels leeds nantes rennes cannes naples orleans moines dalles bluffs springs falls rapids "
+    "netherlands philippines states emirates wales thames flanders algiers marseilles lyons cairns asuncion nordics"
+)
 _CODE = re.compile(r"[a-z]{3}\d*|[A-Z]{3}\d*|[a-z]+([-_][a-z]+)+[-_]?\d+[a-z]?|[a-z]{2}[-_][a-z]+")
 
 
@@ -74,7 +81,12 @@ def meaning(title: str) -> str | None:
         return "serial"
     if folded in SUMMARIES:
         return "summary"
-    if folded == "weight" or core == {"pop"} or (core and core <= _DEMAND | _COUNTED and core - _COUNTED):
+    if (
+        folded in ("weight", "share")
+        or core == {"pop"}
+        or (core and core <= {"gb", "tb", "bytes"})
+        or (core and core <= _DEMAND | _COUNTED and core - _COUNTED)
+    ):
         return "demand"
     last = [word for word in words if word in core and word not in _VOLUMES][-1:]
     if (
@@ -101,11 +113,11 @@ def hint(title: str) -> str | None:
     words = set(words_of(title))
     if found := meaning(title):
         return found
-    if words & (_ATTRIBUTE - {"count", "number", "share", "percent", "pct"}) or {"per", "capita"} <= words:
+    if words & (_ATTRIBUTE - _set("count number share percent pct port")) or {"per", "capita"} <= words:
         return "attribute"
-    if words & (_MEASURE - _set("lat one way round drive travel len hop value")):
+    if words & (_MEASURE - _set("lat one way round drive travel len hop value mi")) and not title.endswith(" MS"):
         return "measure"
-    return "demand" if words & _DEMAND else "attribute" if words & _ATTRIBUTE else None
+    return "demand" if words & _DEMAND else "attribute" if words & _ATTRIBUTE - {"port"} else None
 
 
 def is_statistic(word: str) -> bool:
@@ -114,6 +126,12 @@ def is_statistic(word: str) -> bool:
 
 def is_period(title: str) -> bool:
     return bool(_PERIOD.fullmatch(fold(title)))
+
+
+def is_common_noun(title: str) -> bool:
+    """Whether a heading ends as English words for amounts do, and few names of places."""
+    last = words_of(title)[-1]
+    return bool(re.fullmatch(r"[a-z]{2,}([^aiousy]s|[st]ion|ment|ness|[^c]ity)", last)) and last not in _PLACES
 
 
 def is_code(title: str) -> bool:
@@ -128,11 +146,6 @@ def side(title: str) -> int:
         return 3 if _STARTS.intersection(words) else -3
     scores = [_SIDES.get(word) or _SIDES.get(word.removesuffix("s"), 0) for word in words]
     return max(scores, key=abs)
-
-
-def says_role(title: str) -> bool:
-    """Whether a heading calls its nodes clients or sites, and not just the two ends of something."""
-    return any(abs(_SIDES.get(word, 0)) == 2 and word != "edge" for word in words_of(title))
 
 
 def is_naming(title: str) -> bool:
