@@ -41,7 +41,7 @@ def imports_by_module():
                 assert node.level == 0, file
                 inner = (f"{node.module}.{each.name}" for each in node.names)
                 found |= {name if name in files else node.module for name in inner}
-        found &= files.keys()
+        found.intersection_update(files)
     return graph
 
 
@@ -85,7 +85,7 @@ def test_saved_problems_and_results_still_open_and_agree(file):
     assert verdict.feasible and verdict.objective == pytest.approx(result.objective, rel=1e-9)
 
 
-@pytest.mark.parametrize("release", sorted(SAVED.iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.parametrize("release", sorted(each.parent for each in SAVED.glob("*/sweep")), ids=lambda folder: folder.name)
 def test_a_saved_sweep_still_opens_and_resumes(release, tmp_path):
     copy = shutil.copytree(release, tmp_path / "copy")
     saved = jaxplace.load_sweep(copy / "sweep")

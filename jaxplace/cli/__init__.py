@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from jaxplace.errors import BAD_INPUT, FAILED, INTERRUPTED, InputError
-from jaxplace.errors import NO_ANSWER as NO_ANSWER
 
 
 def main() -> None:

@@ -34,9 +34,6 @@ class BatchSolver(Solver[GivenProblem, AnySettings], Protocol):
     def finish(self, problem: GivenProblem, settings: AnySettings, ended: Any, /) -> Answer: ...
 
 
-GeneticSolver = BatchSolver
-
-
 class Checker(Protocol[GivenProblem]):
     def check(self, problem: GivenProblem, answer: Answer) -> Check: ...
 

@@ -18,7 +18,6 @@ from jaxplace.schema import Table
 from jaxplace.search.run import Run
 
 QUICK_ENUMERATION = 1e9
-WARM_UP_STEPS_PER_SITE, MOST_WARM_UP_STEPS = 40, 10_000
 LARGEST_WHOLE = 2500  # cells of a grid that has blocks too
 PROOF_TOLERANCE = 1e-9  # relative; covers the rounding down of costs that no power of ten makes whole
 
@@ -42,7 +41,7 @@ def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
     if not has_cpsat and not narrow:
         raise InputError("exact needs OR-Tools for this problem: install jaxplace[exact]", "solver.name")
     best = _Best(problem, run)
-    best.offer(_warm_up(problem, run), _plain_bound(problem))
+    best.offer(anneal.place(problem, anneal.Settings(), run.phase(0.4), fill=False)[0], _plain_bound(problem))
     if narrow:
         best.offer(*frontier.search(problem, best.cost, run.phase(0.7 if has_cpsat else 1, objective_of=float)))
     finished = has_cpsat and not best.proven and _by_cpsat(best, settings, run)
@@ -69,13 +68,6 @@ class _Best:
             self.placement, self.cost = placement, cost
         self.bound = max(self.bound, bound)
         self.run.report(self.cost, min(self.bound, self.cost))
-
-
-def _warm_up(problem: QueueProblem, run: Run) -> np.ndarray:
-    steps = anneal.affordable(problem, min(WARM_UP_STEPS_PER_SITE * len(problem.sites), MOST_WARM_UP_STEPS))
-    # A large problem would not finish so many steps in its share of a time limit, and must cool by the clock.
-    by_clock = run.time_limit is not None and len(problem.sites) * len(problem.demands) > 1000
-    return anneal.place(problem, anneal.Settings(chains=2, steps=None if by_clock else steps), run.phase(0.4))[0]
 
 
 def _by_cpsat(best: _Best, settings: Settings, run: Run) -> bool:
