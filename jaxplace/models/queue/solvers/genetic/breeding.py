@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxplace.compute.fusion import stored
-from jaxplace.compute.randomness import below, bits, chance, derive, uniform
+from jaxplace.compute.randomness import below, bits, derive, uniform
 from jaxplace.models.queue.kernel.lists import rows
 from jaxplace.models.queue.kernel.scoring import site_sum
 from jaxplace.models.queue.solvers.genetic.geography import NEARBY, Geography
@@ -36,6 +36,7 @@ class Draws(NamedTuple):
 
     yields: jax.Array  # 1 if the partner is the mother, and the place's holder the father
     flips: jax.Array  # bool: whether bits are flipped, in place of a move
+    factor: jax.Array  # odd uint32, which decides the bits
     looks: list[jax.Array]  # places in a list of nearby sites
     top: jax.Array  # of the rectangle that the father gives. It may start before the edge, and so wrap round
     height: jax.Array  # 0 without crossover; for other crossovers, how many sites the father gives
@@ -58,15 +59,22 @@ def breed(turn: Turn, genes: jax.Array, fitness: jax.Array, land: Geography, sty
     draws = draw(derive(key, 1), partner_fitness < fitness, len(genes), style, turn.crossover_rate, ~idle)
     from_partner = from_father(derive(key, 2), draws, land, style) ^ draws.yields[None]
     crossed = stored_on_cpu(genes ^ ((genes ^ partners) & from_partner))
-    flipped = chance(derive(key, 3), turn.mutation_rate, genes.shape) & draws.flips[None]
+    # An odd factor permutes the words, so each child's flips are independent of each other, for one product a gene.
+    words = stored(bits(derive(key, 3), (len(genes), 1)))
+    threshold = (jnp.asarray(turn.mutation_rate, jnp.float32) * np.float32(2.0**30)).astype(jnp.uint32)
+    flipped = ((words * draws.factor[None]) >> 2 < threshold) & draws.flips[None]
     return move(crossed, draws, land) ^ flipped
 
 
 def draw(key: jax.Array, fitter: jax.Array, length: int, style: Style, crossover_rate: Any, busy: Any) -> Draws:
     """`fitter` is bool [individual], true where the partner is."""
     # An accelerator computes arrays in one kernel if they have one shape and read one array.
-    own = stored(bits(key, fitter.shape))
-    shares = [uniform(derive(own, row), fitter.shape) for row in range(9 + LOOKS)]
+    own, numbered = stored(bits(key, fitter.shape)), np.arange(9 + LOOKS, dtype=np.uint32)
+    shares = jax.lax.platform_dependent(
+        own,
+        cpu=lambda own: list(stored(uniform(derive(own[None], numbered[:, None]), (1, 1)))),
+        default=lambda own: [uniform(derive(own, row), (1,)) for row in numbered],
+    )
 
     def under(row: int, limit: Any) -> jax.Array:
         return jnp.minimum((shares[row] * limit).astype(jnp.int32), limit - 1)
@@ -86,7 +94,7 @@ def draw(key: jax.Array, fitter: jax.Array, length: int, style: Style, crossover
     index = jnp.uint16 if length < 2**15 else jnp.uint32
     looks = [(share**3 * NEARBY).astype(jnp.int32).astype(jnp.uint8) for share in shares[9:]]
     numbers = top, height * crosses, left, width, closes, opens, under(8, length)
-    return stored(Draws(yields.astype(jnp.uint8), ~moves & busy, looks, *(each.astype(index) for each in numbers)))
+    return stored(Draws(yields.astype(jnp.uint8), ~moves & busy, own | 1, looks, *(each.astype(index) for each in numbers)))
 
 
 def from_father(key: jax.Array, draws: Draws, land: Geography, style: Style) -> jax.Array:
