@@ -1,5 +1,7 @@
 """The queue model: the cheapest servers that give every client its throughput and delay targets."""
 
+import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +14,7 @@ from jaxplace.models.queue.settings import QueueSettings
 from jaxplace.models.queue.site_kinds import site_kinds
 from jaxplace.queueing.capacity import Capacity
 from jaxplace.queueing.servers import Servers
+from jaxplace.schema import validate
 
 MAX_PAIRS = 40_000_000  # of a client and a candidate within reach
 BYTES_PER_PAIR = 60
@@ -39,6 +42,30 @@ class QueueProblem(Problem):
         self.kinds, self.servers = site_kinds(self, settings, self.nearest)
         self.table = _capacity_table(self.servers, settings.capacity_rule)
         self.max_distance = _max_distance(self)  # float [site], infinite where there is none
+
+    def varied(self, demand: Any = None, **settings: Any) -> "QueueProblem":
+        """A copy under other numeric settings, or another demand, which then stands in for all scenarios."""
+        other = copy.copy(self)
+        for derived in ("reach", "_remembered"):
+            vars(other).pop(derived, None)
+        if demand is not None:
+            other.demand = np.broadcast_to(np.asarray(demand, float), len(self.clients))
+            settings |= {"scenarios": None, "sampling": None, "scenario_share": 1.0}
+        settings = {key: np.asarray(value).tolist() for key, value in settings.items()}
+        if isinstance(count := settings.get("outstanding_requests"), float) and count.is_integer():
+            settings["outstanding_requests"] = int(count)
+        needed = {key: 0 for key, field in QueueSettings.model_fields.items() if field.is_required()}
+        checked = validate(QueueSettings, needed | settings, "queue")
+        other.settings = self.settings.model_copy(update={key: getattr(checked, key) for key in settings})
+        other.prepare()
+        return other
+
+    def remembered(self, derive: Callable[..., Any], *arguments: Any) -> Any:
+        """`derive(self, *arguments)`, worked out once."""
+        known = vars(self).setdefault("_remembered", {})
+        if (derive, arguments) not in known:
+            known[derive, arguments] = derive(self, *arguments)
+        return known[derive, arguments]
 
     @cached_property
     def distances(self) -> np.ndarray:

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, ValidationInfo
 
 from jaxplace.errors import InputError
-from jaxplace.queueing.servers import MAX_PROCESSORS as MAX_PROCESSORS
 from jaxplace.schema import NodeValues, Table
 
 MAX_CLASSES = 8

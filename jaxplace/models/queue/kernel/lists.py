@@ -1,6 +1,7 @@
 """Loads over neighbour lists, for a network or a grid with few candidates. The population is the innermost axis."""
 
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -10,8 +11,11 @@ from jax import lax
 
 from jaxplace.compute.fusion import stored
 from jaxplace.models.queue.kernel.integers import excess, share
+from jaxplace.models.queue.kernel.sums import Add, anywhere
 
 BLOCK = 8  # list entries that a CPU visits in one pass over the population
+
+Term = Callable[[Any], jax.Array]  # [..., owner, lane] at a block and entry, or at `...` for all
 
 
 class Lists(NamedTuple):
@@ -39,36 +43,42 @@ class Lists(NamedTuple):
             load, overload = (rows(stored(jnp.pad(each, ((0, 1), (0, 0)))), lists.positions) for each in among)
             return load, overload
         opened, kind = placed > 0, lists.site_levels.dtype
-        unfound = padding(kind) - 1
+        unfound, demand = padding(kind) - 1, lists.demands[scenario][:, None]
         barred = jnp.where(opened, np.zeros((), kind), unfound)
-        depth, nearest, tied = _find_at_once(lists, barred) if accelerator else _find_in_blocks(lists, stored(barred))
-        given = lists.demands[scenario][:, None]
-        if tied is None:
-            # Without ties a closed site shares its level with no open one, so level 0 is free to take the blame.
-            nearest = jnp.where(nearest == unfound, 0, nearest)
-        else:
-            given = stored(share(given, jnp.where(nearest == unfound, 1, tied)))
-        nearest = stored(jnp.where(lists.demands[scenario][:, None] > 0, nearest, unfound - 1))
+        barred = barred if accelerator else stored(barred)
 
-        def offers(at: Any) -> tuple[jax.Array, jax.Array]:
-            """What the entries `at` add to each site's load, and the ψ that they hold it to."""
+        def level_found(at: Any) -> jax.Array:
+            return jnp.maximum(rows(barred, lists.sites[at]), lists.site_levels[at][..., None])
+
+        nothing = jnp.zeros_like(barred, shape=(len(demand), placed.shape[1]))
+        if accelerator:
+            depth, nearest = None, _over_lists(level_found, lax.min, nothing + unfound, None)
+        else:
+            depth, nearest = _find_nearest(level_found, lists.site_levels, nothing + unfound)
+        if lists.orphan_levels is None:
+            # Without ties a closed site shares its level with no open one, so level 0 is free to take the blame.
+            given, nearest = demand, jnp.where(nearest == unfound, 0, nearest)
+        else:
+            # Else the levels of the first pass would be kept in memory for this one.
+            barred, nearest = lax.optimization_barrier((barred, nearest))
+            tied = _over_lists(
+                lambda at: (level_found(at) == _aligned(nearest, at)).astype(kind), lax.add, nothing, depth
+            )
+            given = stored(share(demand, jnp.where(nearest == unfound, 1, tied)))
+        nearest = stored(jnp.where(demand > 0, nearest, unfound - 1))
+
+        def if_served(at: Any, value: jax.Array, otherwise: np.ndarray) -> jax.Array:
             level = lists.client_levels[at][..., None]
             if lists.orphan_levels is not None:
-                level = jnp.where(opened[(None,) * (level.ndim - 2)], level, lists.orphan_levels[at][..., None])
-            mine = rows(nearest, lists.clients[at]) == level
-            return jnp.where(mine, rows(given, lists.clients[at]), 0), jnp.where(
-                mine, lists.capacity[at][..., None], full
-            )
+                level = jnp.where(_aligned(opened, at), level, lists.orphan_levels[at][..., None])
+            return jnp.where(rows(nearest, lists.clients[at]) == level, value, otherwise)
 
-        def gather(block: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-            loads, limits = zip(*(offers((block, entry)) for entry in range(BLOCK)), strict=True)
-            return reduce(jnp.add, loads, state[0]), reduce(jnp.minimum, limits, state[1])
-
-        full, nothing = padding(given.dtype), jnp.zeros_like(placed, given.dtype)
-        if accelerator:
-            load, limit = lax.reduce(offers(...), (~full, full), _sum_and_least, (0, 1))
-        else:
-            load, limit = lax.fori_loop(0, lists.blocks_needed[depth], gather, (nothing, ~nothing))
+        # Two passes, since XLA stores a gather that has two readers, which costs more than making it twice.
+        full, empty = padding(given.dtype), jnp.zeros_like(placed, given.dtype)
+        depth = None if accelerator else lists.blocks_needed[depth]
+        load = _over_lists(lambda at: if_served(at, rows(given, lists.clients[at]), ~full), lax.add, empty, depth)
+        nearest, opened = lax.optimization_barrier((nearest, opened))
+        limit = _over_lists(lambda at: if_served(at, lists.capacity[at][..., None], full), lax.min, ~empty, depth)
         overload = excess(load, limit * opened)
         return load * opened, overload if lists.lost is None else overload.at[0].add(lists.lost[scenario])
 
@@ -83,38 +93,30 @@ def padding(kind: Any) -> np.ndarray:
     return np.array(np.iinfo(kind).max, kind)
 
 
-def _sum_and_least(left: tuple[jax.Array, ...], right: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-    return left[0] + right[0], jnp.minimum(left[1], right[1])
+def _over_lists(term: Term, join: Add, start: jax.Array, blocks: jax.Array | None) -> jax.Array:
+    """Joins the terms of so many blocks to `start`. None takes whole lists in one reduction, with no loop."""
+    if blocks is None:
+        terms = term(...)
+        return join(start, terms.min((0, 1)) if join is lax.min else terms.sum((0, 1), dtype=terms.dtype))
+    return lax.fori_loop(0, blocks, partial(_join_block, term, join), start)
 
 
-def _find_at_once(lists: Lists, barred: jax.Array) -> tuple[None, jax.Array, jax.Array | None]:
-    """`_find_in_blocks` as two reductions over whole lists: no loop, and so no wait for the host."""
-    levels = jnp.maximum(rows(barred, lists.sites), lists.site_levels[..., None])
-    nearest = levels.min((0, 1), initial=padding(barred.dtype) - 1)
-    if lists.orphan_levels is None:
-        return None, nearest, None
-    # The barrier makes these levels a second gather, where the first would else be kept in memory for them.
-    barred, nearest = lax.optimization_barrier((barred, nearest))
-    levels = jnp.maximum(rows(barred, lists.sites), lists.site_levels[..., None])
-    return None, nearest, (levels == nearest[None, None]).sum((0, 1), dtype=barred.dtype)
+def _join_block(term: Term, join: Add, block: jax.Array, joined: jax.Array) -> jax.Array:
+    return reduce(join, (term((block, entry)) for entry in range(BLOCK)), joined)
 
 
-def _find_in_blocks(lists: Lists, barred: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array | None]:
-    """Blocks visited, each client's nearest open level, and the open sites there if any can tie, [client, lane]."""
-    sites, levels = lists.sites, lists.site_levels
+def _aligned(values: jax.Array, at: Any) -> jax.Array:
+    return values[None, None] if at is ... else values
 
-    def unsettled(state: tuple[Any, ...]) -> jax.Array:
-        block, nearest, _ = state
-        return (block < len(sites)) & (nearest.max(1) >= levels[block, 0]).any()
 
-    def visit(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        block, before, tied = state
-        found = [jnp.maximum(rows(barred, sites[block, at]), levels[block, at][:, None]) for at in range(BLOCK)]
-        nearest = reduce(jnp.minimum, found, before)
-        if tied is not None:
-            tied = reduce(jnp.add, (each == nearest for each in found), tied * (before == nearest))
-        return block + 1, nearest, tied
+def _find_nearest(level_found: Term, levels: jax.Array, unfound: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The blocks that hold every client's nearest open sites, and the level of those, [client, lane]."""
 
-    nothing = jnp.zeros_like(barred, shape=(sites.shape[2], barred.shape[1]))
-    start = jnp.int32(0), nothing + padding(levels.dtype) - 1, None if lists.orphan_levels is None else nothing
-    return lax.while_loop(unsettled, visit, start)
+    def unsettled(state: tuple[jax.Array, jax.Array]) -> jax.Array:
+        block, nearest = state
+        return (block < len(levels)) & anywhere(jnp.greater_equal, nearest, levels[block, 0][:, None])
+
+    def visit(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        return state[0] + 1, _join_block(level_found, lax.min, *state)
+
+    return lax.while_loop(unsettled, visit, (jnp.int32(0), unfound))

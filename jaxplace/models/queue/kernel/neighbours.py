@@ -55,11 +55,11 @@ def alike(problem: QueueProblem) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(kinds, return_index=True, return_inverse=True)[1:]
 
 
-def ring_capacities(problem: QueueProblem) -> np.ndarray:
+def ring_capacities(problem: QueueProblem, cut: bool = True) -> np.ndarray:
     """ψ of a grid's sites, int [ring, site], up to the last ring at which a candidate can serve anyone. Read-only."""
     assert problem.network.grid
     (examples, kind), rings = alike(problem), sum(problem.network.grid) - 1
-    cut = reach_matters_only_to_feasibility(problem)
+    cut &= reach_matters_only_to_feasibility(problem)
     if cut:
         rings = int(np.clip(problem.reach[problem.candidates].max(), 1, rings))
     refuse_past(MAX_RING_ENTRIES, rings * len(examples), "kinds of site × rings within reach", 16)
@@ -71,21 +71,21 @@ def ring_capacities(problem: QueueProblem) -> np.ndarray:
     return np.broadcast_to(found, (len(found), len(kind))) if len(examples) == 1 else found[:, kind]
 
 
-def pairs(problem: QueueProblem, wanted: np.ndarray | bool = True) -> Pairs:
-    """The lists of the wanted clients with demand. A site that cannot serve stays in if it could still draw one."""
+def pairs(problem: QueueProblem, wanted: np.ndarray | bool = True, cut: bool = True) -> Pairs:
+    """The lists of the wanted clients with demand. A site that cannot serve stays in if it could still draw one.
+
+    Without `cut`, a list has every candidate that there is a path to.
+    """
     problem.refuse_if_too_large()
     clients = np.flatnonzero(problem.demands.any(0) & wanted)
+    cut &= reach_matters_only_to_feasibility(problem)
+    if not cut:
+        refuse_pairs(len(clients) * int(problem.candidates.sum()))
     if not problem.network.grid:
-        return _joined(_network_blocks(problem, clients, reach_matters_only_to_feasibility(problem)))
-    capacity = ring_capacities(problem)
+        return _joined(_network_blocks(problem, clients, cut))
+    capacity = ring_capacities(problem, cut)
     blocks = _grid_blocks(problem, clients, len(capacity))
     return _joined((*block, capacity[block[2].astype(int) - 1, block[1]]) for block in blocks)
-
-
-def every_pair(problem: QueueProblem) -> Pairs:
-    """The lists that hold for any demand and targets: each client with every candidate that it has a path to."""
-    refuse_pairs(len(problem.clients) * int(problem.candidates.sum()))
-    return _joined(_network_blocks(problem, np.arange(len(problem.clients)), False))
 
 
 def longest_list(problem: QueueProblem) -> int:

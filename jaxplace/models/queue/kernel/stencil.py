@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from jaxplace.compute.shapes import padded
-from jaxplace.models.queue.kernel import fronts
+from jaxplace.models.queue.kernel.far_rings import Walk, in_fronts, until_served
 from jaxplace.models.queue.kernel.integers import excess, narrowest, share
 from jaxplace.models.queue.kernel.neighbours import cells_within, ring_offsets
 
@@ -17,8 +17,6 @@ from jaxplace.models.queue.kernel.neighbours import cells_within, ring_offsets
 UNROLLED_RINGS = 5
 # Up to this ring, picking ceil(N/k) from a table is quicker than dividing.
 TABLED_RINGS = 3
-
-Walk = tuple[jax.Array, ...]  # each site's load and ψ so far, and which cells still wait for a server
 
 
 class Stencil(NamedTuple):
@@ -34,7 +32,8 @@ class Stencil(NamedTuple):
         in_two = accelerator and shares.dtype.itemsize < 4
         walk = (_in_two_passes if in_two else _ring_by_ring)(shares, capacity[:near], opened, self.rings)
         if near < len(capacity):
-            walk = _far(shares[0], capacity, opened, self.rings, walk, accelerator)
+            rings = len(capacity) if self.rings is None else self.rings
+            walk = (in_fronts if accelerator else until_served)(shares[0], capacity, opened, near, rings, walk)
         load, limit, waiting = walk
         overload = jnp.where(opened > 0, excess(load, limit), waiting * shares[0])
         return (load * opened).reshape(placed.shape), overload.reshape(placed.shape)
@@ -67,7 +66,7 @@ def tabled(demands: Any, rings: int) -> Any:
     return whole + (rest > 0)
 
 
-def on_ring(surrounded: jax.Array, ring: int, grid: tuple[int, ...]) -> list[jax.Array]:
+def _on_ring(surrounded: jax.Array, ring: int, grid: tuple[int, ...]) -> list[jax.Array]:
     """For each step to a ring, what every cell finds there in `surrounded`, a grid with an even margin."""
     (rows, columns), edge = grid[:2], (len(surrounded) - grid[0]) // 2
     return [
@@ -77,20 +76,20 @@ def on_ring(surrounded: jax.Array, ring: int, grid: tuple[int, ...]) -> list[jax
     ] or [jnp.zeros_like(surrounded[:rows, :columns])]
 
 
-def with_margin(cells: jax.Array, edge: int) -> jax.Array:
-    return lax.pad(cells, jnp.zeros((), cells.dtype), [(edge, edge, 0)] * 2 + [(0, 0, 0)] * (cells.ndim - 2))
+def _with_margin(cells: jax.Array, edge: int) -> jax.Array:
+    return jnp.pad(cells, ((edge, edge), (edge, edge), (0, 0)))
 
 
 def _ring_by_ring(shares: jax.Array, capacity: jax.Array, opened: jax.Array, rings: Any) -> Walk:
     """The fewest operations, for a CPU, whose cache holds an array of shares for each ring."""
-    servers = lax.optimization_barrier(with_margin(opened, len(capacity) - 1))
+    servers = lax.optimization_barrier(_with_margin(opened, len(capacity) - 1))
     load, limit, waiting = (opened * shares[0]).astype(capacity.dtype), capacity[0], opened == 0
     for ring in range(1, len(capacity)):
         tied = _count(servers, ring, opened, rings) * waiting
-        given = lax.optimization_barrier(with_margin(_given(shares, tied, ring), ring))
+        given = lax.optimization_barrier(_with_margin(_given(shares, tied, ring), ring))
         # Reading the stored shares back, not `tied`, keeps XLA from counting this ring again for the next.
         waiting &= given[ring:-ring, ring:-ring] == 0
-        arriving = reduce(jnp.add, on_ring(given, ring, opened.shape))
+        arriving = reduce(jnp.add, _on_ring(given, ring, opened.shape))
         load, limit = load + arriving, jnp.where(arriving > 0, capacity[ring], limit)
     return load, limit, waiting
 
@@ -101,21 +100,21 @@ def _in_two_passes(shares: jax.Array, capacity: jax.Array, opened: jax.Array, ri
     load, limit = (opened * shares[0]).astype(capacity.dtype), capacity[0]
     if not reach:
         return load, limit, opened == 0
-    servers = with_margin(opened, reach)
+    servers = _with_margin(opened, reach)
     tied = nearest = jnp.zeros_like(opened)
     for ring in range(reach, 0, -1):
         count = _count(servers, ring, opened, rings)
         tied, nearest = jnp.where(count > 0, count, tied), jnp.where(count > 0, np.uint8(ring - 1), nearest)
     code = lax.optimization_barrier(_given(shares, tied * (opened == 0), reach) << 2 | nearest)
-    codes = with_margin(code, reach)
+    codes = _with_margin(code, reach)
     for ring in range(1, reach + 1):
-        arriving = reduce(jnp.add, ((each >> 2) * (each & 3 == ring - 1) for each in on_ring(codes, ring, code.shape)))
+        arriving = reduce(jnp.add, ((each >> 2) * (each & 3 == ring - 1) for each in _on_ring(codes, ring, code.shape)))
         load, limit = load + arriving, jnp.where(arriving > 0, capacity[ring], limit)
     return load, limit, (opened == 0) & (code < 4)
 
 
 def _count(servers: jax.Array, ring: int, opened: jax.Array, rings: Any) -> jax.Array:
-    count = reduce(jnp.add, on_ring(servers, ring, opened.shape))
+    count = reduce(jnp.add, _on_ring(servers, ring, opened.shape))
     return count if rings is None else count * (ring < rings)
 
 
@@ -123,24 +122,9 @@ def _given(shares: jax.Array, tied: jax.Array, ring: int) -> jax.Array:
     """A cell's share for each of `tied` servers no farther than `ring`, or 0 if there is none."""
     if ring > TABLED_RINGS:
         return share(shares[0], jnp.maximum(tied, 1)) * (tied > 0)
-    given = jnp.zeros(tied.shape, shares.dtype)
-    for count in range(1, 4 * ring + 1):
-        given = jnp.where(tied == count, shares[count - 1], given)
-    return given
-
-
-def _far(demand: jax.Array, capacity: jax.Array, opened: jax.Array, rings: Any, walk: Walk, fixed: bool) -> Walk:
-    """Adds the cells that wait for a server beyond the unrolled rings."""
-    load, limit, waiting = walk
-    # A placement with no server would keep all the others in the loop to the last ring.
-    looking = waiting & (demand > 0) & opened.any((0, 1), keepdims=True)
-    rings = len(capacity) if rings is None else rings
-
-    def look() -> Walk:
-        nearest, tied, last = fronts.find_servers(opened, looking, len(capacity), None if fixed else rings)
-        nearest *= nearest < rings
-        arriving, farthest = fronts.collect(share(demand, jnp.maximum(tied, 1)).astype(load.dtype), nearest, last)
-        bound = jnp.take_along_axis(jnp.moveaxis(capacity[..., 0], 0, -1), farthest, 2, mode="promise_in_bounds")
-        return load + arriving, jnp.where(farthest > 0, bound, limit), waiting & (nearest == 0)
-
-    return look() if fixed else lax.cond(looking.any() & (rings > TABLED_RINGS + 1), look, lambda: walk)
+    # Each bit of the count halves the choices, which takes fewer operations than comparing it with each.
+    choices, bit = [jnp.zeros((), shares.dtype), *(shares[count] for count in range(4 * ring))], 1
+    while len(choices) > 1:
+        pairs, last = zip(choices[::2], choices[1::2], strict=False), choices[len(choices) // 2 * 2 :]
+        choices, bit = [*(jnp.where(tied & bit > 0, odd, even) for even, odd in pairs), *last], 2 * bit
+    return choices[0]

@@ -38,7 +38,13 @@ def sum_of(term: Callable[..., jax.Array], *arrays: Any, add: Add = jnp.add) -> 
     return site_sum(stored(folded), add)
 
 
+def anywhere(test: Callable[..., jax.Array], *arrays: Any) -> jax.Array:
+    """`test(*arrays).any()`, several times as quick on a CPU."""
+    return sum_of(lambda *some: test(*some).astype(jnp.uint8), *arrays, add=jnp.bitwise_or).any()
+
+
 def _lengthened(values: jax.Array, length: int) -> jax.Array:
+    """With zeros after it, up to `length`."""
     return lax.pad(
         values, jnp.zeros((), values.dtype), [(0, length - len(values), 0)] + [(0, 0, 0)] * (values.ndim - 1)
     )

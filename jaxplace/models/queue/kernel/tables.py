@@ -27,6 +27,7 @@ class Form:
     """Part of the tables' structure, so that a program that takes them is traced again for another kind of device."""
 
     accelerator: bool = False
+    wanted: bool = False  # every scenario has demand, so that a placement with no server shows as overloaded anyway
 
 
 class Operating(NamedTuple):
@@ -101,7 +102,9 @@ def host_tables(problem: QueueProblem, *, by_cell: bool = False, padded: bool = 
         else:
             capacity = capacity[:, :1, None]
         layout = stencil(sites.pad(problem.demands.T).T.reshape(-1, *sites.grid), capacity)
-    return tables_around(problem, layout or _lists(problem, sites, padded), sites)
+    found = tables_around(problem, layout or _lists(problem, sites, padded), sites)
+    # A caller who asks for cells may cut out a part that has no demand.
+    return found._replace(form=Form(found.form.accelerator, not by_cell and bool(problem.demands.any(1).all())))
 
 
 def tables_around(problem: QueueProblem, layout: Stencil | Lists, sites: Frame, priced: bool = True) -> Tables:

@@ -46,7 +46,14 @@ def totals(tables: Tables, placed: jax.Array, scores: SiteScores | None = None, 
 
     `surcharge`, a whole number of clients up to 2^16, is added to the violation for each site with an overload.
     """
-    placed, accelerator = stored(placed), tables.form.accelerator
+    return totals_in_place(tables, stored(placed), scores, surcharge)
+
+
+def totals_in_place(
+    tables: Tables, placed: jax.Array, scores: SiteScores | None = None, surcharge: Any = None
+) -> Scores:
+    """`totals` for placements that are so cheap to make that each pass may make them again."""
+    accelerator = tables.form.accelerator
     cost, overload = site_scores(tables, placed) if scores is None else scores
     plain = scores is None and tables.operating is None
     cost = sum_of(_price, placed, jnp.asarray(tables.cost)) if plain else site_sum(cost)
@@ -59,14 +66,11 @@ def totals(tables: Tables, placed: jax.Array, scores: SiteScores | None = None, 
             return some
         return jnp.where(some > 0, some + jnp.minimum(surcharge, 2**16).astype(some.dtype), 0)
 
-    if accelerator and whole:
-        # Whole numbers add up in any order, and XLA fuses its own reduction with the loads into one kernel.
-        return verdict(cost, burden(overload).sum(0, dtype=jnp.int32), placed.max(0))
-    return verdict(cost, sum_of(burden, stored(overload)), site_sum(placed, jnp.maximum))
-
-
-def verdict(cost: jax.Array, violation: jax.Array, has_server: jax.Array) -> Scores:
-    violation = jnp.maximum(violation.astype(jnp.float32), has_server == 0)
+    # Whole numbers add up in any order, and an accelerator fuses XLA's own reduction with the loads into one kernel.
+    violation = burden(overload).sum(0, dtype=jnp.int32) if accelerator and whole else sum_of(burden, stored(overload))
+    violation = violation.astype(jnp.float32)
+    if not tables.form.wanted:
+        violation = jnp.maximum(violation, (placed.max(0) if accelerator else site_sum(placed, jnp.maximum)) == 0)
     return Scores(cost, violation == 0, violation)
 
 

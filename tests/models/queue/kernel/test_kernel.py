@@ -8,6 +8,7 @@ import pytest
 import jaxplace
 from jaxplace import InputError, Network, QueueProblem
 from jaxplace.compute.platforms import pretending
+from jaxplace.models.packed import pack
 from jaxplace.models.queue.kernel import scoring
 from jaxplace.models.queue.kernel.integers import share
 from tests.models.queue.cases import checks, placements, random_grid, random_network
@@ -155,6 +156,17 @@ def test_a_large_batch_is_shared_among_devices_and_comes_back_whole():
     chex.assert_trees_all_equal(
         many, jax.tree.map(lambda few: np.tile(few, (480, 1)), jaxplace.evaluate(problem, batch))
     )
+
+
+def test_packed_placements_score_the_same():
+    problem, batch = random_grid(5, (4, 6)), placements(5, 24)
+    few = jaxplace.evaluate(problem, batch)
+    assert (pack(batch).unpack() == batch).all()
+    chex.assert_trees_all_equal(jax.jit(lambda some: jaxplace.evaluate(problem, pack(some)))(batch), few)
+    many = jaxplace.evaluate(problem, pack(np.tile(batch, (481, 1))))
+    chex.assert_trees_all_equal(many, jax.tree.map(lambda each: np.tile(each, 481), few))
+    with pytest.raises(InputError, match=r"packed as uint32 \[2, 24\], not uint32 \[2, 23\]"):
+        jaxplace.evaluate(problem, pack(batch[:, 1:]))
 
 
 def test_wrong_shape_is_named():
