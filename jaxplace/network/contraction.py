@@ -102,7 +102,8 @@ class Contraction:
 
 def _take_out(arcs: _Arcs, count: int) -> tuple[list[np.ndarray], list[_Arcs], list[_Arcs], _Arcs]:
     """Each level's nodes, the arcs up from them and down to them, and the arcs of the core."""
-    levels, upward, downward = [], [], []
+    levels: list[np.ndarray] = []
+    upward, downward = [], []
     left, ties = np.ones(count, bool), np.random.default_rng(0).permutation(count)
     while len(levels) < _MOST_LEVELS:
         leaving, entering = (np.bincount(ends, minlength=count) for ends in (arcs.source, arcs.target))

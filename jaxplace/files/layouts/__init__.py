@@ -48,7 +48,9 @@ def _completed(stated: Layout, options: Options) -> Layout:
     if stated.sites is not None or options.format in ("matrix", "points"):
         return stated._replace(kind="points" if options.format == "points" else "matrix")
     if starts and ends:
-        return stated._replace(kind="ends")
+        if "client" in roles or "site" in roles:
+            roles = {{"source": "client", "target": "site"}.get(role, role): at for role, at in roles.items()}
+        return Layout("ends", table, roles)
     if options.format == "places" or roles.keys() & {"latitude", "longitude"}:
         roles = coordinates(table.titles) | roles
         if "latitude" not in roles or "longitude" not in roles:

@@ -10,65 +10,66 @@ from jaxplace.files.numbers import counts_up
 from jaxplace.files.options import Options
 
 _MOST_NAMES = 12  # columns to compare in pairs
+_OTHER_END = {"client": "site", "site": "client", "source": "target", "target": "source"}
 
 
 def ends_of(table: Table, roles: dict[str, int], options: Options) -> dict[str, int] | None:
     """`roles` with `source` and `target`, or `client` and `site`, added. None if no two columns are ends."""
-    stated = {role: column for role, column in roles.items() if role in ("client", "site", "source", "target")}
+    stated = {role: column for role, column in roles.items() if role in _OTHER_END}
     others = {column for role, column in roles.items() if role not in stated}
     names = [at for at in table.worded if at not in others and table.headings[at] not in REMARKS]
     names = list(dict.fromkeys((*stated.values(), *names, *_numbered(table, names, others))))[:_MOST_NAMES]
     values = [at for at in table.numeric if at not in names and meaning(table.titles[at]) != "serial"]
+    unknown = [at for at in values if meaning(table.titles[at]) is None]
+    insisted = "distance" in roles or options.format is not None
+
+    # The kinds of evidence that two columns are ends.
     pairs = [pair for pair in combinations(sorted(names), 2) if set(stated.values()) <= set(pair)]
-    sited = [at for at in values if hint(table.titles[at]) is None or meaning(table.titles[at]) is None]
     joined = [pair for pair in pairs if _share_names(table, *pair)]
     crossed = [pair for pair in pairs if all(table.distinct(at) < table.distinct(*pair) for at in pair)]
+    headed = [pair for pair in pairs if side(table.titles[pair[0]]) * side(table.titles[pair[1]]) < 0]
+    lone = pairs if len(pairs) == 1 and insisted else []
+    star = [(0, 1)] if (0, 1) in pairs and 1 in map(table.distinct, (0, 1)) and unknown != values else []
+
     # With a row for each label and several columns that could be sites, other words are beside the point.
     labelled = any(table.distinct(at) == len(table.rows) for at in names if at in table.worded)
-    wide = len(sited) > 1 and "distance" not in roles and options.format is None and (labelled or not joined + crossed)
+    wide = len(unknown) > 1 and not insisted and (labelled or not joined + crossed)
     if wide and not any(is_graph(table, *pair, strictly=True) for pair in joined):
         return None
-    said = [pair for pair in pairs if side(table.titles[pair[0]]) * side(table.titles[pair[1]]) < 0]
-    lone = pairs if len(pairs) == 1 and ("distance" in roles or options.format) else []
-    stars = [
-        pair for pair in pairs if pair == (0, 1) and min(map(table.distinct, pair)) == 1 and len(sited) < len(values)
-    ]
-    both = [pair for pair in joined + crossed if pair in said]
-    choices = _finest(table, both or joined or crossed or said or lone or stars)
+    both = [pair for pair in joined + crossed if pair in headed]
+    choices = _finest(table, both or joined or crossed or headed or lone or star)
     if not choices:
-        if len(names) > 1 and any(hint(table.titles[at]) == "measure" for at in values):
+        if pairs and any(hint(table.titles[at]) == "measure" for at in values):
             raise _unclear(table, roles, pairs[0], values, "cannot tell which columns are the ends")
         return None
-    first, second = choices[0]
-    if len(choices) > 1:
-        raise _unclear(table, roles, choices[0], values, f"several columns could be the ends ({table.listed(names)})")
-    if stated:
-        ((role, column),) = stated.items()
-        other = {"client": "site", "site": "client", "source": "target", "target": "source"}[role]
-        return roles | {other: first + second - column}
-    one, other_side = side(table.titles[first]), side(table.titles[second])
-    neutral = not (one or other_side) and bool(
-        set(table.cells(first)) & set(table.cells(second)) or choices[0] in stars
-    )
-    if (
-        {one, other_side} == {3, -3}
-        or (choices[0] in joined and one * other_side >= 0)
-        or neutral
-        or options.format == "links"
-    ):
-        start, end = (second, first) if other_side - one > 2 else (first, second)
-        return roles | {"source": start, "target": end}
+    pair = choices[0]
+    unheaded = not any(side(table.titles[at]) for at in pair)
+    if len(choices) > 1 or (labelled and unheaded and table.distinct(*pair) < len(table.rows)):
+        raise _unclear(table, roles, pair, values, f"several columns could be the ends ({table.listed(names)})")
+    for role, column in stated.items():
+        return roles | {_OTHER_END[role]: sum(pair) - column}
+    overlap = unheaded and (pair in star or not set(table.cells(pair[0])).isdisjoint(table.cells(pair[1])))
+    one_kind = options.format == "links" or overlap or (pair in joined and pair not in headed)
+    if ends := _in_order(table, pair, len(values), one_kind):
+        return roles | ends
+    cause = f"cannot tell which of {table.called(pair[0])} and {table.called(pair[1])} holds the clients"
+    raise _unclear(table, roles, pair, values, cause)
+
+
+def _in_order(table: Table, pair: tuple[int, int], values: int, one_kind: bool) -> dict[str, int]:
+    """The role of each end, if that is clear. Nodes of `one_kind` are not clients and sites."""
+    first, second = pair
+    sides = side(table.titles[first]), side(table.titles[second])
+    lead, strong = sides[0] - sides[1], max(map(abs, sides)) > 1
+    if one_kind or abs(lead) == 6:  # the latter for words such as from and to
+        return {"source": second, "target": first} if lead < -2 else {"source": first, "target": second}
     # Clients come first and are the more. Only a heading that leaves little doubt outweighs either sign.
-    lead, strong = one - other_side, max(abs(one), abs(other_side)) > 1
     more = table.distinct(first) >= table.distinct(second)
-    if labelled and not (one or other_side) and table.distinct(first, second) < len(table.rows):
-        raise _unclear(table, roles, choices[0], values, f"several columns could be the ends ({table.listed(names)})")
     if lead <= -2 and strong:
-        return roles | {"client": second, "site": first}
-    if (lead > 0 and (strong or more or lead > 1)) or (lead == 0 and more and (len(values) == 1 or one)):
-        return roles | {"client": first, "site": second}
-    cause = f"cannot tell which of {table.called(first)} and {table.called(second)} holds the clients"
-    raise _unclear(table, roles, (first, second), values, cause)
+        return {"client": second, "site": first}
+    if (lead > 0 and (strong or more or lead > 1)) or (lead == 0 and more and (values == 1 or sides[0])):
+        return {"client": first, "site": second}
+    return {}
 
 
 def is_graph(table: Table, start: int, end: int, *, strictly: bool = False) -> bool:

@@ -58,7 +58,7 @@ def site_columns(layout: Layout, labels: int | None, taken: Sequence[int], optio
         return list(layout.sites)
     names = set() if labels is None else {label.casefold() for label in table.cells(labels)}
     numeric, free = set(table.numeric), [at for at in table.columns if at != labels and at not in taken]
-    if table.header is None:
+    if table.header is None and numeric.intersection(free):
         return [at for at in free if at in numeric]
     # A column that is headed by a node's name holds distances, however badly they are written.
     own = {at for at in free if table.titles[at].casefold() in names}
@@ -67,7 +67,7 @@ def site_columns(layout: Layout, labels: int | None, taken: Sequence[int], optio
     if options.format and not sites:
         sites = [at for at in free if at in numeric and meaning(table.titles[at]) == "measure"]
     for column in (at for at in sites if not table.titles[at]):
-        raise InputError("this column has no label", table.sheet.place(table.header, column))
+        raise InputError("this column has no label", table.sheet.place(table.header or 0, column))
     if not sites or (options.format is None and len(own) < 2):
         _ask_for_evidence(layout, labels, sites, [at for at in free if at in numeric and at not in sites], options)
     if options.format is None:
