@@ -17,7 +17,12 @@ def waiting_probability(workers: Any, load: Any) -> np.ndarray:
 
 def late_probability(workers: Any, load: Any, time: Any) -> np.ndarray:
     """P(wait + service > time), for a finite time that is not negative."""
-    return np.where(load < workers, _tail(waiting_probability(workers, load), workers - load, time), 1.0)
+    return np.where(load < workers, np.exp(-time) + delayed_late(workers, load, time), 1.0)
+
+
+def delayed_late(workers: Any, load: Any, time: Any) -> np.ndarray:
+    """P(wait + service > time) − P(service > time) for load < workers, without the rounding of that difference."""
+    return _delayed(waiting_probability(workers, load), workers - load, time)
 
 
 def response_quantile(workers: Any, load: Any, late_share: float) -> np.ndarray:
@@ -27,7 +32,7 @@ def response_quantile(workers: Any, load: Any, late_share: float) -> np.ndarray:
     low, high = np.zeros(waits.shape), 2 * np.log(2 / late_share) / np.minimum(spare, 1)
     for _ in range(60):
         middle = (low + high) / 2
-        late = _tail(waits, spare, middle) > late_share
+        late = np.exp(-middle) + _delayed(waits, spare, middle) > late_share
         low, high = np.where(late, middle, low), np.where(late, high, middle)
     return np.where(load < workers, high, np.inf)
 
@@ -38,9 +43,9 @@ def mean_response(workers: Any, load: Any) -> np.ndarray:
     return np.where(load < workers, 1 + waiting_probability(workers, load) / spare, np.inf)
 
 
-def _tail(waits: Any, spare: Any, time: Any) -> np.ndarray:
+def _delayed(waits: Any, spare: Any, time: Any) -> np.ndarray:
     from scipy.special import exprel
 
     # With s = spare − 1, this form of e^−t × (1 − e^−st) / s overflows nowhere and has no hole at s = 0.
     spare = np.maximum(spare, 0)
-    return np.exp(-time) + waits * np.exp(-np.minimum(spare, 1) * time) * time * exprel(-abs(spare - 1) * time)
+    return waits * np.exp(-np.minimum(spare, 1) * time) * time * exprel(-abs(spare - 1) * time)

@@ -61,17 +61,18 @@ def _greedy() -> Solver[ServiceProblem, Any]:
 def _terms(problem: ServiceProblem) -> Terms:
     settings, times = problem.settings, np.unique(problem.service_time[problem.candidates])
     whom = f", for {100 * settings.coverage:g}% of demand" if settings.coverage < 1 else ""
+    reach = float(settings.target - times[0] * problem.idle_time) if len(times) == 1 else 0.0
     rules = {
         f"{settings.percentile:.10g}% of requests within {settings.target:g} ms{whom}": True,
+        f"that leaves {reach:.4g} ms for the round trip, which is the latency shown": reach > 0,
         "any one site may fail": settings.survive,
         f"in each of {len(problem.periods)} periods": len(problem.periods) > 1,
         f"at most {counted(settings.max_new or 0, 'new site')}": settings.max_new is not None,
         "some clients keep to certain sites": problem.rules is not None,
     }
-    reach = float(settings.target - times[0] * problem.idle_time)
     return Terms(
         rules=tuple(rule for rule, holds in rules.items() if holds),
-        within=reach if len(times) == 1 and reach > 0 else None,
+        within=reach if reach > 0 else None,
         share=settings.coverage,
         unit="ms",
     )

@@ -105,7 +105,7 @@ def _describe(problem: ServiceProblem, queues: Queues, servers: np.ndarray) -> l
             "utilisation": float(queues.load[i] / workers[i]) if workers[i] else None,
             "worst_client": None if worst == NONE else problem.clients[worst],
             "percentile": None if worst == NONE else float(100 * (1 - late[i])),
-            "latency": None if worst == NONE or math.isinf(latency[i]) else float(latency[i]),
+            "response_ms": None if worst == NONE or math.isinf(latency[i]) else float(latency[i]),
             "state": state_name(problem, queues.period[i], queues.down[i]),
         }
         for i, worst in enumerate(queues.worst)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxplace.models.service.problem import SERVER_TOLERANCE, ServiceProblem
-from jaxplace.queueing.open import late_probability
+from jaxplace.queueing.open import delayed_late, late_probability
 
 NONE = -1  # in place of a site or a client
 
@@ -95,11 +95,16 @@ def servers_needed(problem: ServiceProblem, queues: Queues) -> np.ndarray:
     by_utilisation = queues.load / (problem.max_utilisation * problem.workers)[queues.site]
     too_few = np.maximum(np.ceil(by_utilisation - SERVER_TOLERANCE), 1) - 1
     step = np.ones(len(too_few))
-    # With a step of a billion nobody waits, so only rounding could still say late.
-    while (late := (lateness(problem, queues, too_few + step) > problem.late_share) & (step < 1e9)).any():
+    slack, workers = problem.slack(queues.trip, queues.site).clip(0), problem.workers[queues.site]
+    allowed = problem.late_share * -np.expm1(problem.idle_time - slack)  # ε, less what an idle site takes of it
+
+    def too_late(servers: np.ndarray) -> np.ndarray:
+        size = servers * workers
+        return (queues.worst != NONE) & ((size <= queues.load) | (delayed_late(size, queues.load, slack) > allowed))
+
+    while (late := too_late(too_few + step)).any():
         too_few, step = too_few + late * step, step + late * step
     while (step > 1).any():
         half = np.ceil(step / 2)
-        late = (lateness(problem, queues, too_few + half) > problem.late_share) & (step > 1)
-        too_few, step = too_few + late * half, half
+        too_few, step = too_few + (too_late(too_few + half) & (step > 1)) * half, half
     return too_few + 1

@@ -14,7 +14,7 @@ from jaxplace.models.service.kernel.tables import Tables, host_tables
 from jaxplace.models.service.problem import ServiceProblem
 from jaxplace.models.service.solvers.shared.bound import floors
 from jaxplace.models.service.solvers.shared.incumbent import Incumbent
-from jaxplace.models.service.solvers.shared.start import first_plan, in_slots, most_sites, settled, width_for
+from jaxplace.models.service.solvers.shared.start import first_plan, in_slots, settled, width_for
 from jaxplace.search import operators
 from jaxplace.search import plan as engine
 from jaxplace.search.evolve import evolve
@@ -50,7 +50,7 @@ def plan(problem: ServiceProblem, settings: Settings, run: Run) -> Plan | Answer
         return answer
     incumbent, tables = Incumbent(problem, Run(warm_start=run.warm_start)), host_tables(problem)
     start = first_plan(incumbent)
-    width = max(len(start), min(settings.slots or width_for(problem, 2 * len(start)), most_sites(problem) + 1))
+    width = max(len(start), min(settings.slots or width_for(problem, 2 * len(start)), tables.empty + 1))
     penalty = np.float32(PENALTY * max(min(incumbent.cost, 4 * floors(problem).min()), 1e-20))
     data = Data(tables, moves.geography(problem, tables), in_slots(start, width, tables.empty), penalty)
     return Plan(_operators, data, settings, width, GENERATIONS, threads=False)

@@ -12,7 +12,7 @@ from jaxplace.models.service.kernel import fleet
 from jaxplace.models.service.kernel.moves import Geography, geography
 from jaxplace.models.service.kernel.tables import Tables, host_tables
 from jaxplace.models.service.problem import ServiceProblem
-from jaxplace.models.service.solvers.shared.incumbent import Incumbent
+from jaxplace.models.service.solvers.shared.incumbent import Incumbent, rounded_up
 from jaxplace.models.service.solvers.shared.start import first_plan, in_slots, settled
 from jaxplace.schema import Table
 from jaxplace.search.run import Run
@@ -46,7 +46,7 @@ def solve(problem: ServiceProblem, settings: Settings, run: Run) -> Answer:
         slots[slot[best]], standing = site[best], min(standing, (violation[best], cost[best]))
         chosen = np.unique(slots[slots < tables.empty])
         path.append(chosen)
-        run.report(None if standing[0] else standing[1] * (1 + 1e-5))
+        run.report(None if standing[0] else rounded_up(standing[1]))
     incumbent.offer_best(reversed(path), passes=1, tries=1 if standing[0] else 32)
     return incumbent.answer("the time limit passed" if run.over else "no opening, closing or short move helps")
 

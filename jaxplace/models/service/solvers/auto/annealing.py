@@ -14,18 +14,19 @@ from jaxplace.models.service.kernel.tables import Tables
 from jaxplace.search.driver import Chunk
 
 ROUND = STEPS_PER_WAIT  # changes that each chain tries in one step of the driver
+CROSSINGS = 6  # of those, the ones that take a region from another chain
+HOT, COLD = 0.12, 0.008  # temperatures, in what one site adds to the cost
+CULLS = 2.0  # how often in a search a chain meets another, and gives way if that is better
+# The weight of a violation, in costs of a plan. It lets chains spend about four fifths of their time past a rule.
+FIRST_WEIGHT, LEAST_WEIGHT, MOST_WEIGHT = 0.6, 0.02, 1e6
+RISE, FALL = 1.05, 0.8
 
 
-class Schedule(NamedTuple):
-    hot: Any
-    cold: Any
-    cycles: Any  # of cooling
-    reheat: Any  # the share of the way down at which later cycles begin
-    crossings: Any  # the trials in a round that take a region from another chain
-    culling: Any  # the chance, each round, that a chain gives way to a better one
-    least_weight: Any
-    rise: Any
-    fall: Any
+class Scale(NamedTuple):
+    """The part of the cost that a search can change."""
+
+    plan: Any
+    site: Any
 
 
 class Chains(NamedTuple):
@@ -40,33 +41,32 @@ class Chains(NamedTuple):
     best_cost: Any
 
 
-def advance(islands: Chains, tables: Tables, places: moves.Geography, schedule: Schedule, chunk: Chunk) -> Chains:
+def advance(islands: Chains, tables: Tables, places: moves.Geography, scale: Scale, chunk: Chunk) -> Chains:
     """Takes a chunk's rounds. Islands take turns, so that a chain's sums are the same on any number of devices."""
 
-    def take_round(number: jax.Array, chains: Chains) -> Chains:
-        key, phase = derive(chains.key, number), chunk.fraction(number) * schedule.cycles * 0.999999
-        cooled = jnp.where(phase < 1, phase, schedule.reheat + (1 - schedule.reheat) * (phase % 1))
-        temperature = schedule.hot * (schedule.cold / schedule.hot) ** cooled
+    def crossing(key: jax.Array, slots: jax.Array) -> jax.Array:
+        return moves.crossed(derive(key, 0), tables, places, slots, _partners(derive(key, 1), slots))
 
-        # A round's first trials take a region from another chain, and the rest are local changes.
-        def crossing(count: jax.Array, slots: jax.Array) -> jax.Array:
-            fathers = _partners(derive(key, count, 0), slots)
-            return moves.crossed(derive(key, count, 1), tables, places, slots, fathers)
+    def changing(key: jax.Array, slots: jax.Array) -> jax.Array:
+        return moves.changed(derive(key, 2), tables, places, slots)
+
+    def take_round(number: jax.Array, chains: Chains) -> Chains:
+        key, temperature = derive(chains.key, number), scale.site * HOT * (COLD / HOT) ** chunk.fraction(number)
 
         def step(count: jax.Array, chains: Chains) -> Chains:
-            def changing(count: jax.Array, slots: jax.Array) -> jax.Array:
-                return moves.changed(derive(key, count, 2), tables, places, slots)
-
-            if not tables.accelerator:
-                trial = lax.cond(count < schedule.crossings, crossing, changing, count, chains.slots)
-            else:  # an accelerator would wait for the host to choose
-                both = crossing(count, chains.slots), changing(count, chains.slots)
-                trial = jnp.where(count < schedule.crossings, *both)
+            given = derive(key, count), chains.slots
+            if tables.accelerator:  # it would wait for the host to choose
+                trial = jnp.where(count < CROSSINGS, crossing(*given), changing(*given))
+            else:
+                trial = lax.cond(count < CROSSINGS, crossing, changing, *given)
             # A chain that has not been scored yet tries its own placement.
             trial = stored(jnp.where(jnp.isinf(chains.cost)[:, None], chains.slots, trial))
             return _judged(derive(key, count, 3), tables, chains, trial, temperature)
 
-        return _culled(derive(key, ROUND), schedule, lax.fori_loop(0, ROUND, step, chains))
+        chains = lax.fori_loop(0, ROUND, step, chains)
+        weight = chains.weight * jnp.where(chains.violation > 0, RISE, FALL)
+        chains = chains._replace(weight=weight.clip(LEAST_WEIGHT * scale.plan, MOST_WEIGHT * scale.plan))
+        return _culled(derive(key, ROUND), chains, CULLS * chunk.pace)
 
     def take_all(number: jax.Array, islands: Chains) -> Chains:
         return lax.map(lambda chains: take_round(number, chains), islands)
@@ -78,27 +78,24 @@ def _judged(key: jax.Array, tables: Tables, chains: Chains, trial: jax.Array, te
     cost, feasible, violation = stored(fleet.score(tables, trial))
     rise = cost - chains.cost + chains.weight * (violation - chains.violation)
     takes, record = rise < -temperature * jnp.log(uniform(key, cost.shape)), feasible & (cost < chains.best_cost)
-    return chains._replace(
-        slots=jnp.where(takes[:, None], trial, chains.slots),
-        cost=jnp.where(takes, cost, chains.cost),
-        violation=jnp.where(takes, violation, chains.violation),
+    return _taking(chains, takes, trial, cost, violation)._replace(
         best=jnp.where(record[:, None], trial, chains.best),
         best_cost=jnp.where(record, cost, chains.best_cost),
     )
 
 
-def _culled(key: jax.Array, schedule: Schedule, chains: Chains) -> Chains:
-    weight = chains.weight * jnp.where(chains.violation > 0, schedule.rise, schedule.fall)
-    weight = weight.clip(schedule.least_weight, 1e7 * schedule.least_weight)
-    own = chains.slots, chains.cost, chains.violation
-    other = _partners(derive(key, 0), own)
-    behind = chains.cost - other[1] + weight * (chains.violation - other[2]) > 0
-    yields = behind & (uniform(derive(key, 1), weight.shape) < schedule.culling)
-    slots, cost, violation = (
-        jnp.where(yields, new, old) if old.ndim == 1 else jnp.where(yields[:, None], new, old)
-        for old, new in zip(own, other, strict=True)
+def _culled(key: jax.Array, chains: Chains, rate: jax.Array) -> Chains:
+    slots, cost, violation = _partners(derive(key, 0), (chains.slots, chains.cost, chains.violation))
+    behind = chains.cost - cost + chains.weight * (chains.violation - violation) > 0
+    return _taking(chains, behind & (uniform(derive(key, 1), cost.shape) < rate), slots, cost, violation)
+
+
+def _taking(chains: Chains, takes: jax.Array, slots: jax.Array, cost: jax.Array, violation: jax.Array) -> Chains:
+    return chains._replace(
+        slots=jnp.where(takes[:, None], slots, chains.slots),
+        cost=jnp.where(takes, cost, chains.cost),
+        violation=jnp.where(takes, violation, chains.violation),
     )
-    return chains._replace(slots=slots, cost=cost, violation=violation, weight=weight)
 
 
 def _partners(key: jax.Array, arrays: Any) -> Any:

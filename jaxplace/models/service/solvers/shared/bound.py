@@ -78,7 +78,7 @@ def lower_bound(problem: ServiceProblem, ceiling: float, run: Run) -> float:
     unit = ceiling if np.isfinite(ceiling) else 2 * floor.min()
     if run.over or not floor.min() < unit:
         return float(floor.min())
-    relaxation = _relax(problem, unit, floor <= ceiling * (1 + 1e-9))
+    relaxation = _relax(problem, unit, np.isfinite(floor) & (floor <= ceiling * (1 + 1e-9)))
     (periods, clients), sites = relaxation.demands.shape, len(relaxation.fee)
     prices = Prices(
         np.full(clients, 0.5), np.zeros(clients), np.full(periods, 0.5 / periods), 0.0, np.zeros((periods + 1, sites))
@@ -140,7 +140,7 @@ def _dual(xp: Any, given: Relaxation, prices: Prices) -> Any:
     gains = (xp.minimum(saving, 0) - backing[:, None] * given.covers).sum(axis=0)
     sites = given.fee + blend[-1] * given.price + prices.new * given.new + gains
     # Over all failures each client moves once, and a site is at least as large as its mean over the others' failures.
-    moving = (given.demands.T @ rates.min(axis=1)).sum()
+    moving = mean.sum() * rates.min() if len(rates) == 1 else servers.min(axis=1).sum()
     totals = xp.cumsum(sites[xp.lexsort((sites, -given.required))]) + given.spare * moving + given.barred
     return (
         worth.sum()

@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 
 from jaxplace.compute import devices
+from jaxplace.compute.shapes import padded
 from jaxplace.models.result import Answer
 from jaxplace.models.service.kernel import fleet
 from jaxplace.models.service.kernel.tables import Tables, host_tables
@@ -24,6 +25,7 @@ from jaxplace.models.service.solvers.shared.incumbent import Incumbent
 
 TOLERANCE = 1e-9  # relative; a plan that is no cheaper than this does not count as better
 WORK_A_CALL = 2**19  # clients routed on each device
+FEW = 2**13  # placements, for which the calls are kept small
 MOST = 2**62
 
 
@@ -52,11 +54,12 @@ def prove(incumbent: Incumbent) -> Answer:
     problem, run = incumbent.problem, incumbent.run
     floor, total, done = floors(problem), count_below(problem, incumbent.cost), 0
     wanted = floor < incumbent.cost * (1 - TOLERANCE)
-    width, nearest = int(np.flatnonzero(wanted).max(initial=1)), (np.inf, np.zeros(0, int))
+    width = min(padded(int(np.flatnonzero(wanted).max(initial=1))), len(floor) - 1)
+    nearest = math.inf, np.zeros(0, int)
     with jax.enable_x64(True):
         tables = jax.device_put(replace(host_tables(problem), rounding=np.float64(1e-11), leniency=np.float64(1e-6)))
         lanes, count = fleet.lanes_for(tables, width, 64), len(devices.local_devices())
-        turns = max(1, min(WORK_A_CALL // (lanes * (tables.demands.size + width)), -(-total // (8 * lanes * count))))
+        turns = max(1, WORK_A_CALL // (lanes * (tables.demands.size + width))) if total > FEW else 1
         offsets = np.arange(count * turns * lanes).reshape(count * turns, lanes)
         program = devices.spread(score_family, count * turns, threads=False)
         for size, pools, counts in _families(problem, wanted):
@@ -78,7 +81,7 @@ def prove(incumbent: Incumbent) -> Answer:
                     nearest = violation.min(), np.reshape(slots, (-1, width))[violation.argmin()]
                 done += real
                 run.report(fraction=done / total)
-    if incumbent.chosen is None:
+    if incumbent.chosen is None and len(nearest[1]):
         incumbent.offer(nearest[1])
     return incumbent.answer(f"scored all {done:,} placements that could be cheaper", proven=True)
 

@@ -11,6 +11,11 @@ from jaxplace.models.service.problem import ServiceProblem
 from jaxplace.search.run import Run
 
 
+def rounded_up(cost: float) -> float:
+    """A kernel's cost as progress to report, such that the checker's cost of the same plan has the last word."""
+    return float(cost) * (1 + 1e-5)
+
+
 class Incumbent:
     """Placements are arrays of positions among the candidates; larger numbers are empty slots."""
 

@@ -142,7 +142,8 @@ def cover(problem: ServiceProblem) -> np.ndarray:
 def width_for(problem: ServiceProblem, count: int) -> int:
     """Slots for a search that starts from `count` sites."""
     wanted = max(count + count // 4 + 2, 2 * fewest_sites(problem))
-    return max(count, min(padded(wanted, sizes_per_doubling=2, least=LEAST_WIDTH), most_sites(problem) + 1))
+    ample = min(int(problem.candidates.sum()), max(most_sites(problem), LEAST_WIDTH)) + 1
+    return max(count, min(padded(wanted, sizes_per_doubling=2, least=LEAST_WIDTH), ample))
 
 
 def in_slots(chosen: np.ndarray, width: int, empty: int) -> np.ndarray:
