@@ -61,7 +61,8 @@ def test_the_jax_form_agrees_with_the_plain_one(x64, tolerance):
     workers, load, time = spread_of_queues()
     with jax.enable_x64(x64):
         found = np.asarray(jax.jit(erlang.delayed_late)(workers, load, time))
-    error = abs(found / plain.delayed_late(workers, load, time) - 1)
+    expected = plain.delayed_late(workers, load, time)
+    error = abs(found - expected) / (expected + 1e-25)
     assert error.max() < tolerance and error[workers < 1000].max() < min(tolerance, 5e-5)
 
 

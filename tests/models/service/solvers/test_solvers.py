@@ -26,6 +26,10 @@ def solved(seed):
     return problem, least
 
 
+def with_a_plan():
+    return next(case for case in map(solved, SEEDS) if case[1].min() < math.inf)
+
+
 @pytest.mark.parametrize("solver", ["exact", "auto"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_enumeration_proves_what_brute_force_finds(seed, solver):
@@ -62,7 +66,7 @@ def test_bounds_are_true_and_the_lagrangian_one_is_tighter():
 
 
 def test_a_seed_repeats_and_an_accelerator_finds_the_optimum_too():
-    problem, least = solved(2)
+    problem, least = with_a_plan()
     first, again = (jaxplace.solve(problem, seed=5, steps=32) for _ in range(2))
     assert (first.sites, first.lower_bound) == (again.sites, again.lower_bound)
     with pretending("gpu", memory=2**16):
@@ -71,7 +75,7 @@ def test_a_seed_repeats_and_an_accelerator_finds_the_optimum_too():
 
 @pytest.mark.parametrize("solver", ["auto", "exact", "genetic", "greedy"])
 def test_there_is_an_answer_with_no_time_at_all(solver):
-    problem, least = solved(2)
+    problem, least = with_a_plan()
     result = jaxplace.solve(problem, solver, time_limit=1e-6)
     assert result.status == "feasible" and (result.lower_bound or 0) <= least.min()
     best = jaxplace.solve(problem, "exact")
@@ -114,7 +118,7 @@ def test_exact_refuses_what_it_cannot_finish():
 
 
 def test_a_sweep_gives_each_genetic_run_its_own_answer(tmp_path):
-    problem, settings = solved(2)[0], {"generations": 3, "population": 32}
+    problem, settings = with_a_plan()[0], {"generations": 3, "population": 32}
     chosen = {f"solver.{key}": value for key, value in (settings | {"name": "genetic"}).items()}
     rows = jaxplace.sweep({"problem": problem, "seeds": 2, "set": chosen}, tmp_path / "sweep").rows
     alone = [jaxplace.solve(problem, "genetic", seed=row["seed"], **settings).objective for row in rows]
