@@ -65,7 +65,7 @@ def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
         markup.notice(broken, placed.warnings),
         *answer,
         markup.gallery(figure for name, figure in figures.items() if name != "convergence"),
-        markup.table("Sites", reading.sites()),
+        markup.table("Sites", reading.sites(placed.check.sites[: markup.MOST_ROWS]), len(placed.check.sites)),
         markup.table("If one site is lost", reading.loss_table()),
         *(markup.table(title, records) for title, records in detail_tables(reading, result).items()),
         markup.table("Clients, the worst served first", clients, int((reading.loads > 0).sum())),

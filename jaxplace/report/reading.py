@@ -95,7 +95,7 @@ class Reading:
 
     def in_words(self, rows: list[Row]) -> list[Row]:
         """Rows of a check with their columns in words, and distances and loads cut to the digits that matter."""
-        labels = {key: self.column(key) for row in rows for key in row}
+        labels = {key: self.column(key) for key in {key for row in rows for key in row}}
         return [{labels[key]: _shown(key, value) for key, value in row.items()} for row in rows]
 
     @cached_property
@@ -161,11 +161,12 @@ class Reading:
     @cached_property
     def losses(self) -> list[Row]:
         """A row for each site whose loss the checker has tried, the gravest first. None is for clients cut off."""
-        rows = []
-        for row in self.check.sites:
-            lost = {key.removesuffix(IF_LOST): value for key, value in row.items() if key.endswith(IF_LOST)}
-            if lost and not row.get("origin"):
-                rows.append({"site": row["site"], **lost})
+        keys = [key for key in set().union(*self.check.sites) if key.endswith(IF_LOST)]
+        rows = [
+            {"site": row["site"]} | {key.removesuffix(IF_LOST): row[key] for key in row if key in keys}
+            for row in (self.check.sites if keys else [])
+            if not row.get("origin")
+        ]
         return sorted(rows, key=lambda row: -math.inf if row.get("mean_distance") is None else -row["mean_distance"])
 
     def loss_table(self) -> list[Row]:

@@ -1,5 +1,6 @@
 """A result or a check, as the terminal shows it."""
 
+import heapq
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -62,7 +63,8 @@ def _print_tables(reading: Reading, result: Result) -> None:
     if len(rows) <= 2 * MOST_ROWS:
         print_records(reading.sites(), "Sites")
     else:
-        print_records(reading.sites(sorted(rows, key=_fullness, reverse=True)), "Busiest sites", MOST_ROWS)
+        print_records(reading.sites(heapq.nlargest(MOST_ROWS, rows, key=_fullness)), "Busiest sites")
+        say(f"... and {len(rows) - MOST_ROWS:,} more")
         say("`jaxplace check` lists every site of a saved result.", style="dim")
     _print_weak_points(reading, MOST_NAMED)
     for title, records in detail_tables(reading, result).items():

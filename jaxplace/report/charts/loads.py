@@ -5,7 +5,18 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxplace.report.canvas import BLUE, FAINT, NARROW, RED, add_legend, label_bars, new_axes, new_bars, short
+from jaxplace.report.canvas import (
+    BLUE,
+    FAINT,
+    MOST_SHAPES,
+    NARROW,
+    RED,
+    add_legend,
+    label_bars,
+    new_axes,
+    new_bars,
+    short,
+)
 from jaxplace.report.wording import number, percent
 
 MOST_BARS = 30
@@ -53,8 +64,10 @@ def _load_chart(noun: str, names: list[str], load: np.ndarray, capacity: np.ndar
         label_bars(axes, np.maximum(load, capacity), texts)
     else:
         figure, axes = new_axes(title, 3.4, f"{noun}s, by {'capacity and then ' * limited}load", measure, NARROW)
+        starts = np.arange(0, len(load), -(-len(load) // MOST_SHAPES))  # a step of many shows their highest
         for label, (values, colour) in layers.items():
-            legend[label] = axes.stairs(values, fill=True, color=colour)
+            steps = np.maximum.reduceat(values, starts), [*starts, len(load)]
+            legend[label] = axes.stairs(*steps, fill=True, color=colour)
         axes.set_xlim(0, len(load))
     if len(legend) > 1:
         add_legend(figure, legend)
