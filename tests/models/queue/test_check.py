@@ -1,3 +1,5 @@
+import copy
+import dataclasses
 import json
 import math
 
@@ -6,7 +8,9 @@ import pytest
 
 import jaxplace
 from jaxplace import Network, QueueProblem
+from jaxplace.models.queue.check import predictions
 from jaxplace.models.queue.check.loads import find_loads
+from tests.models.queue.cases import random_grid
 from tests.queueing import oracles
 from tests.queueing.examples import PAPER, on_grid
 
@@ -128,3 +132,18 @@ def test_a_million_clients_on_a_site():
     (row,) = jaxplace.check(on_grid([[600_000, 400_000]], service_rate=2e6), ["r1c1"]).sites
     assert row["load"] == 10**6 < row["capacity"]
     assert row["throughput"] == pytest.approx(1 / 0.52, rel=1e-3)
+
+
+def test_many_sites_with_the_same_clients_are_predicted_as_a_few_are(monkeypatch):
+    problem = random_grid(0, (12, 12), 3, service_rate=np.arange(144) % 2 * 10 + 50)
+    names = problem.site_names(np.random.default_rng(0).random(144) < 0.4)
+    one_by_one = jaxplace.check(problem, names)
+    monkeypatch.setattr(predictions, "_MANY_SITES", 1)
+    for ours, theirs in zip(jaxplace.check(problem, names).sites, one_by_one.sites, strict=True):
+        assert ours == pytest.approx(theirs)
+
+
+def test_a_check_copies_and_compares_as_a_plain_record():
+    checked = jaxplace.check(random_grid(0, (2, 3)), ["r1c1", "r2c2"])
+    assert copy.deepcopy(checked) == checked == dataclasses.replace(checked)
+    assert len(dataclasses.asdict(checked)["sites"]) == 2

@@ -1,15 +1,44 @@
 """Checks a placement in plain float64: the capacity rule's verdict, and what clients really get."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jaxplace.errors import listing
+from jaxplace.models.queue.check import memory
 from jaxplace.models.queue.check.loads import Loads, find_loads
 from jaxplace.models.queue.check.predictions import misses, numbers, predict, real_mix
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Answer, Assignment, Check
+
+
+class _Deferred(Check):
+    """Makes its lists when they are first read: solvers and sweeps want only the verdict, and grids are large."""
+
+    @classmethod
+    def of(cls, verdict: Check, **makers: Callable[[], list[Any]]) -> Check:
+        made = object.__new__(cls)
+        vars(made).update({key: value for key, value in vars(verdict).items() if key not in makers}, _makers=makers)
+        return made
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("_makers", ()):
+            raise AttributeError(f"'Check' object has no attribute {name!r}")
+        return vars(self).setdefault(name, self._makers[name]())
+
+    def _plain(self) -> Check:
+        return Check(self.objective, self.faults, self.sites, self.assignments, self.measures)
+
+    def __eq__(self, other: object) -> bool:
+        return self._plain() == (other._plain() if isinstance(other, _Deferred) else other)
+
+    def __repr__(self) -> str:
+        return repr(self._plain())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Check, tuple(vars(self._plain()).values())
 
 
 def check(problem: QueueProblem, answer: Answer) -> Check:
@@ -19,33 +48,37 @@ def check(problem: QueueProblem, answer: Answer) -> Check:
     if not placement.any():
         return Check(0.0, [*faults, "no site is open; a placement needs at least one server"], [], [])
     loads = find_loads(problem, placement)
-    sites, scenarios, everyone = loads.sites, loads.tightest, np.arange(len(loads.sites))
     if loads.met < problem.scenarios_needed:
         faults += _faults(problem, loads)
-    utilisation = problem.utilisation(sites[None, :], loads.load).mean(axis=0)
-    objective = math.fsum(problem.cost[sites]) + math.fsum(problem.operating_cost[sites] * utilisation)
-
-    shares = loads.shares(problem.demands)
-    columns: dict[str, Any] = {
-        "site": problem.site_names(placement),
-        "load": loads.load[scenarios, everyone].tolist(),
-        "capacity": loads.capacity[scenarios, everyone].tolist(),
-        "farthest": loads.farthest[scenarios, everyone].tolist(),
-        "utilisation": utilisation.tolist(),
-    }
+    utilisation = memory.utilisation(problem, loads.sites, loads.load).mean(axis=0)
+    costs = problem.cost[loads.sites], problem.operating_cost[loads.sites] * utilisation
     exact_columns, measures = _experience(problem, loads)
-    columns |= exact_columns
     measures["max_distance"] = float(loads.farthest[loads.promised].max())
     if problem.scenario_names:
-        columns["scenario"] = [problem.scenario_names[each] for each in scenarios]
         measures |= {"scenarios_met": loads.met, "scenarios": len(problem.demands)}
-    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-    pairs = (column[shares > 0].tolist() for column in (loads.client, sites[loads.server], shares, loads.distance))
-    assignments = [
+    return _Deferred.of(
+        Check(sum(math.fsum(each.tolist()) for each in costs), faults, [], [], measures),
+        sites=lambda: _rows(problem, loads, {"utilisation": utilisation.tolist()} | exact_columns()),
+        assignments=lambda: _assignments(problem, loads),
+    )
+
+
+def _rows(problem: QueueProblem, loads: Loads, more: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    tightest = loads.tightest, np.arange(len(loads.sites))
+    columns: dict[str, list[Any]] = {"site": [problem.sites[site] for site in loads.sites.tolist()]}
+    columns |= {key: getattr(loads, key)[tightest].tolist() for key in ("load", "capacity", "farthest")} | more
+    if problem.scenario_names:
+        columns["scenario"] = [problem.scenario_names[each] for each in loads.tightest]
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def _assignments(problem: QueueProblem, loads: Loads) -> list[Assignment]:
+    shares = loads.shares(problem.demands)
+    pairs = (each[shares > 0].tolist() for each in (loads.client, loads.sites[loads.server], shares, loads.distance))
+    return [
         Assignment(problem.clients[client], problem.sites[site], share, distance)
         for client, site, share, distance in zip(*pairs, strict=True)
     ]
-    return Check(objective, faults, rows, assignments, measures)
 
 
 def _faults(problem: QueueProblem, loads: Loads) -> list[str]:
@@ -73,19 +106,22 @@ def _faults(problem: QueueProblem, loads: Loads) -> list[str]:
     return faults
 
 
-def _experience(problem: QueueProblem, loads: Loads) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Columns and measures on what each site's worst-off clients get."""
+def _experience(problem: QueueProblem, loads: Loads) -> tuple[Callable[[], dict[str, Any]], dict[str, Any]]:
+    """A maker of columns, and measures, on what each site's worst-off clients get."""
     servers, mix = problem.servers, real_mix(problem, loads)
     throughput, late, exact = predict(servers, mix)
     lowest, highest = np.fmin.reduce(throughput, axis=1), np.fmax.reduce(late, axis=1)
     slow, tardy = servers.too_slow(mix.kinds, throughput).any(axis=1), servers.too_late(mix.kinds, late).any(axis=1)
-    columns: dict[str, Any] = {"throughput": numbers(lowest), "late_probability": numbers(highest)}
-    for position, name in enumerate(problem.class_names):
-        columns[f"throughput[{name}]"] = numbers(throughput[:, position])
-        columns[f"late_probability[{name}]"] = numbers(late[:, position])
-    if servers.priority:
-        columns["method"] = np.where(exact, "exact", "simulated").tolist()
-    columns["misses"] = misses(slow, tardy)
+
+    def columns() -> dict[str, Any]:
+        made: dict[str, Any] = {"throughput": numbers(lowest), "late_probability": numbers(highest)}
+        for position, name in enumerate(problem.class_names):
+            made[f"throughput[{name}]"] = numbers(throughput[:, position])
+            made[f"late_probability[{name}]"] = numbers(late[:, position])
+        if servers.priority:
+            made["method"] = np.where(exact, "exact", "simulated").tolist()
+        return made | {"misses": misses(slow, tardy)}
+
     extremes = numbers(np.array([np.fmin.reduce(lowest), np.fmax.reduce(highest)]))
     return columns, {
         "lowest_throughput": extremes[0],

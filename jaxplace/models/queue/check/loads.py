@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxplace.models.queue.check import memory
 from jaxplace.models.queue.problem import QueueProblem
 
 _BLOCK = 2_000_000  # array elements at a time
@@ -39,17 +40,18 @@ def find_loads(problem: QueueProblem, placement: np.ndarray) -> Loads:
     else:
         client, server, distance = _compare_all(problem, sites)
     ties = np.bincount(client, minlength=len(problem.clients))
-    order = np.lexsort((client, -distance, server))
+    order = np.lexsort((-distance, server))  # the clients of one distance come in order, and stay so
     client, server, distance = client[order], server[order], distance[order]
     load = np.zeros((len(problem.demands), len(sites)), np.int64)
     farthest = np.zeros(load.shape)
-    used, starts = np.unique(server, return_index=True)
+    starts = np.flatnonzero(np.diff(server, prepend=-1))
+    used = server[starts]
     step = max(1, _BLOCK // max(len(client), 1))
     for first in range(0, len(load) if len(client) else 0, step):
         shares = -(-problem.demands[first : first + step, client] // ties[client])
         load[first : first + step, used] = np.add.reduceat(shares, starts, axis=1)
         farthest[first : first + step, used] = np.maximum.reduceat(np.where(shares > 0, distance, 0), starts, axis=1)
-    capacity = problem.capacity(sites[None, :], farthest)
+    capacity = memory.capacity(problem, sites, farthest)
     met = (load <= capacity).all(axis=1) & ~problem.demands[:, ties == 0].any(axis=1)
     promised = np.flatnonzero(met | (met.sum() < problem.scenarios_needed))
     tightest = promised[(load - capacity)[promised].argmax(axis=0)]
@@ -83,7 +85,8 @@ def _spread_over_grid(grid: tuple[int, int], sites: np.ndarray) -> tuple[np.ndar
             ((cells // width - 1) * columns + cells % width - 1, servers, np.full(len(cells), float(distance)))
         )
         cells, servers = np.concatenate([cells + step for step in (-width, -1, 1, width)]), np.tile(servers, 4)
-        cells, servers = np.divmod(np.unique((cells * len(sites) + servers)[free[cells]]), len(sites))
+        reached = np.sort((cells * len(sites) + servers)[free[cells]])
+        cells, servers = np.divmod(reached[np.diff(reached, prepend=-1) > 0], len(sites))
         if not len(cells):
             break
     return tuple(np.concatenate(column) for column in zip(*found, strict=True))
