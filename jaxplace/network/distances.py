@@ -28,9 +28,11 @@ def table(network: NetworkData, dtype: Any, clients: Any, sites: Any) -> np.ndar
     return result
 
 
-def blocks(network: NetworkData, dtype: Any, clients: Any, sites: Any) -> Iterator[tuple[slice, np.ndarray]]:
+def blocks(
+    network: NetworkData, dtype: Any, clients: Any, sites: Any, seconds: float
+) -> Iterator[tuple[slice, np.ndarray]]:
     rows, columns = _picked(len(network.clients), clients), _picked(len(network.sites), sites)
-    for part, block in _in_blocks(network, rows, columns, by_site=True, promptly=True):
+    for part, block in _in_blocks(network, rows, columns, by_site=True, seconds=seconds):
         yield part, block.T.astype(dtype)
 
 
@@ -49,7 +51,7 @@ def _is_searched(network: NetworkData) -> bool:
 
 
 def _in_blocks(
-    network: NetworkData, rows: np.ndarray, columns: np.ndarray, by_site: bool, promptly: bool = False
+    network: NetworkData, rows: np.ndarray, columns: np.ndarray, by_site: bool, seconds: float | None = None
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Float [client, site] for a few clients at a time, or [site, client] for a few sites."""
     starts, ends = network.clients[rows], network.sites[columns]
@@ -64,7 +66,7 @@ def _in_blocks(
     elif network.links is None:
         starts, measure = rows, _between_points(network, columns, by_site)
     else:
-        yield from Paths(network, backwards=by_site).blocks(starts, ends, promptly=promptly)
+        yield from Paths(network, backwards=by_site).blocks(starts, ends, seconds)
         return
     for first in range(0, len(starts), step):
         part = slice(first, min(first + step, len(starts)))

@@ -1,5 +1,6 @@
 """The network that every model stands on: named nodes, and links, a table or places that give their distances."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,13 +87,14 @@ class Network(NetworkData):
         return distances.table(self, dtype, clients, sites)
 
     def distance_blocks(
-        self, dtype: Any = np.float64, *, clients: Any = None, sites: Any = None
+        self, dtype: Any = np.float64, *, clients: Any = None, sites: Any = None, seconds: float = math.inf
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """The columns of `distances`, a few at a time in the order of `sites`, for callers that watch a clock.
 
         Each item is a slice of the picked sites, and float [client, site] for them. No limit on size applies.
+        `seconds` is how long the caller expects to go on; it chooses the method, and changes no value.
         """
-        return distances.blocks(self, dtype, clients, sites)
+        return distances.blocks(self, dtype, clients, sites, seconds)
 
     def nearest(self, sites: Any, *, clients: Any = None) -> np.ndarray:
         """Float [client]: `distances(sites=sites).min(axis=1)`, which over links is one search for all the sites."""

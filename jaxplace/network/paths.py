@@ -1,6 +1,7 @@
 """Shortest paths over a network's links, in which paths of equal length tie exactly."""
 
 import math
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxplace.network.lengths import lengths
 _BLOCK = 1 << 17  # entries that one call of a plain search gives
 _CONTRACTED_BLOCK = 1 << 19
 _FEWEST_SEARCHES = 1000  # for which contracting may pay
+_TABLING_SHARE = 0.7  # of a caller's time; past this, plain searches give it more
 _LARGEST_CORE = 6000  # whose table takes up to 290 MB
 
 
@@ -36,24 +38,31 @@ class Paths:
 
         return self._as_distances(dijkstra(self.graph, indices=starts, min_only=True))
 
-    def blocks(self, starts: np.ndarray, ends: np.ndarray, *, promptly: bool) -> Iterator[tuple[slice, np.ndarray]]:
-        """Float [start, end] for a few starts at a time. If `promptly`, no block waits long for a shared table."""
+    def blocks(self, starts: np.ndarray, ends: np.ndarray, seconds: float | None) -> Iterator[tuple[slice, np.ndarray]]:
+        """Float [start, end] for a few starts at a time.
+
+        A caller with `seconds` to spend gets plain searches while the core is tabled, and only those if that is slow.
+        """
         from scipy.sparse.csgraph import dijkstra
 
-        contraction, first = self._contraction(len(starts)), 0
+        contraction, first, tabling = self._contraction(len(starts)), 0, 0.0
+        step = max(1, _BLOCK // self.count)
         while first < len(starts):
-            tabled = contraction is not None and contraction.tabled == contraction.size
-            part = slice(
-                first, min(first + max(1, (_CONTRACTED_BLOCK if tabled else _BLOCK) // self.count), len(starts))
-            )
-            if contraction is not None and tabled:
+            if contraction is not None and contraction.tabled == contraction.size:
+                part = slice(first, min(first + max(1, _CONTRACTED_BLOCK // self.count), len(starts)))
                 yield part, self._as_distances(contraction.search(starts[part], ends))
-            else:
-                if contraction is not None:
-                    contraction.fill_table(8 * (part.stop - first))
-                    if not promptly:
-                        continue
-                yield part, self._as_distances(dijkstra(self.graph, indices=starts[part])[:, ends])
+                first = part.stop
+                continue
+            if contraction is not None:
+                started = time.monotonic()
+                contraction.fill_table(8 * step)
+                tabling += time.monotonic() - started
+                if seconds is None:
+                    continue
+                if tabling * contraction.size > _TABLING_SHARE * seconds * contraction.tabled:
+                    contraction = None
+            part = slice(first, min(first + step, len(starts)))
+            yield part, self._as_distances(dijkstra(self.graph, indices=starts[part])[:, ends])
             first = part.stop
 
     def _contraction(self, searches: int) -> Contraction | None:

@@ -29,9 +29,9 @@ def test_contraction_gives_what_floyd_and_warshall_do(monkeypatch, seed, scale, 
     network, wanted = Network.from_graph(graph), nx.floyd_warshall_numpy(graph)
     np.testing.assert_array_equal(network.distances(), wanted)
     sites = np.random.default_rng(0).permutation(90)[:70]
-    np.testing.assert_array_equal(
-        np.hstack([block for _, block in network.distance_blocks(sites=sites)]), wanted[:, sites]
-    )
+    for seconds in (np.inf, 0):
+        blocks = [block for _, block in network.distance_blocks(sites=sites, seconds=seconds)]
+        np.testing.assert_array_equal(np.hstack(blocks), wanted[:, sites])
 
 
 def test_a_large_sparse_network_is_contracted():
