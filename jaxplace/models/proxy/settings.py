@@ -67,10 +67,10 @@ class Tradeoff(Table):
 
 class ProxySettings(Table):
     sites: Annotated[int | Literal["free"] | None, BeforeValidator(_count)] = Field(
-        None, description='how many sites to open, or "free"'
+        None, description='how many sites to open, or "free"', examples=[2], json_schema_extra={"starter": True}
     )
     origin: Annotated[str | None, BeforeValidator(_name)] = Field(
-        None, description="a master that always serves, and is not counted"
+        None, description="a master that always serves, and is not counted", examples=["a site"]
     )
     routing: Literal["nearest", "upstream"] = Field(
         "nearest", description='"upstream" keeps clients on their path to the origin'
@@ -78,21 +78,25 @@ class ProxySettings(Table):
     tree: Literal["shortest", "steiner"] = Field(
         "shortest", description='the tree of upstream routing: "shortest" or "steiner"'
     )
-    tradeoff: Tradeoff | None = Field(None, description="weighs the mean distance against the count")
+    tradeoff: Tradeoff | None = Field(
+        None, description="weighs the mean distance against the count", examples=[{"weight": 0.8}]
+    )
     curve: Annotated[bool | int, BeforeValidator(_extent)] = Field(
         False, description="also solve for each count, or each sum of money"
     )
     minimise: Annotated[str, BeforeValidator(_aim)] = Field(
         "total", description='"total", "worst", "p95" and the like, "uncovered" or "cost"'
     )
-    within: float | None = Field(None, ge=0, description="the distance that clients should be within")
+    within: float | None = Field(None, ge=0, description="the distance that clients should be within", examples=[80])
     coverage: Annotated[float, BeforeValidator(_share)] = Field(
         1.0, gt=0, le=1, description="the share of the demand that must be within it"
     )
-    capacity: NodeValues = Field(None, description="the most demand that a site may serve")
+    capacity: NodeValues = Field(None, description="the most demand that a site may serve", examples=[1000])
     split: bool = Field(True, description="whether a client may use several sites, with capacities")
     survive: Annotated[Any, BeforeValidator(_failures)] = Field(0, description="1 plans for any one site to be down")
-    max_new: int | None = Field(None, ge=0, description="the most open sites that are not in nodes.existing")
+    max_new: int | None = Field(
+        None, ge=0, description="the most open sites that are not in nodes.existing", examples=[2]
+    )
 
     @property
     def percentile(self) -> float | None:

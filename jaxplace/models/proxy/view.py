@@ -37,7 +37,8 @@ def _aim(problem: ProxyProblem, reach: str) -> tuple[str, str | None]:
     if problem.settings.tradeoff:
         return "best trade-off of mean distance and count", None
     if minimise == "total":
-        return ("least site cost plus demand × distance", "cost") if priced else ("least mean distance", None)
+        name = None if problem.network.unit else "cost"  # money plus milliseconds tells a planner nothing
+        return ("least site cost plus demand × distance", name) if priced else ("least mean distance", None)
     if minimise == "uncovered":
         return f"most demand within {reach}", "demand not covered"
     if minimise == "cost":
@@ -47,7 +48,11 @@ def _aim(problem: ProxyProblem, reach: str) -> tuple[str, str | None]:
 
 def _headline(problem: ProxyProblem, check: Check) -> dict[str, Any]:
     apart = problem.cost[problem.candidates].any() and problem.settings.minimise != "cost"
-    return {"site_cost": check.measures["site_cost"]} if apart and check.measures else {}
+    figures = {"site_cost": check.measures["site_cost"]} if apart and check.measures else {}
+    means = [row["mean_distance_if_lost"] for row in check.sites if row.get("mean_distance_if_lost") is not None]
+    if problem.settings.survive and problem.settings.minimise == "total" and check.feasible and means:
+        figures["mean distance with a site down"] = max(means)
+    return figures
 
 
 def _paths(problem: ProxyProblem, result: Result, check: Check) -> list[list[str]] | None:

@@ -17,6 +17,8 @@ from jaxplace.models.proxy.kernel.loops import repeat
 FAR = 1e30  # stands for an infinite distance
 ENTRANTS = 16
 LIGHTEST = 0.05  # of the prices, in units of a typical change of the aim
+FADING = 0.9995, 0.7  # of the clients' prices in a step: while one is out of reach, and when none is
+RESTS = 8, 2  # the most moves that a site stays out once it has left, and in once it has entered
 HIGHEST = partial(jnp.matmul, precision="highest")
 
 
@@ -43,11 +45,13 @@ class Board(NamedTuple):
 
 class Chain(NamedTuple):
     members: Any  # int32 [slot]; the last slot stays empty
-    frozen: Any  # int32 [site], the step up to which it neither enters nor leaves
+    frozen: Any  # int32 [site], the move up to which it neither enters nor leaves
     weights: Any  # float32 [client], the price of leaving it out of reach
-    prices: Any  # float32 [measure], of passing a limit
+    prices: Any  # float32 [measure], the weight of the aim and the prices of passing the limits
     best: Any  # int32 [slot]
     value: Any  # float32, infinite until a placement keeps every rule
+    moves: Any  # int32, how many it has made
+    idle: Any  # int32, steps since the last
     key: Any
 
 
@@ -111,18 +115,40 @@ def _step(board: Board, form: Form, number: jax.Array, chain: Chain) -> Chain:
         )
 
     sound, value, _ = moved(jnp.where(legal & (penalty == 0), amounts[0], jnp.inf))
-    free = (chain.frozen[entrants] <= number)[:, None] & (chain.frozen[members] <= number)[None]
+    free = (chain.frozen[entrants] <= chain.moves)[:, None] & (chain.frozen[members] <= chain.moves)[None]
     noise = 1e-3 * randomness.uniform(randomness.derive(key, 2), legal.shape)
-    after, _, slot = moved(jnp.where(legal & free, amounts[0] - amounts[0][0, -1] + penalty + noise, jnp.inf))
-    rests = number + 2 + randomness.below(randomness.derive(key, 3), jnp.array([8, 2]), (2,))
+    after, change, slot = moved(
+        jnp.where(legal & free, chain.prices[0] * (amounts[0] - amounts[0][0, -1]) + penalty + noise, jnp.inf)
+    )
+    # A step sees few of the sites. A sound placement is only left for a worse one once most have had their turn.
+    waits = (penalty[0, -1] == 0) & (change > 0) & (chain.idle * ENTRANTS < len(board.fees))
+    after = jnp.where(waits, members, after)
+    rests = chain.moves + 2 + randomness.below(randomness.derive(key, 3), jnp.array(RESTS), (2,))
     frozen = chain.frozen.at[jnp.stack([members[slot], after[slot]])].set(rests).at[blank].set(0)
+    frozen = jnp.where(waits, chain.frozen, frozen)
 
-    fading = jnp.where((lacking > 0).any(), 0.9995, 0.7).astype(jnp.float32)
+    fading = jnp.where(waits, 1.0, jnp.where((lacking > 0).any(), *FADING)).astype(jnp.float32)
     weights = jnp.maximum(chain.weights * fading + 0.3 * (lacking > 0), LIGHTEST)
     over = jnp.stack([excess[0, -1] > 0 for excess in excesses])
-    prices = jnp.clip(chain.prices * jnp.where(over, 1.05, 0.8).astype(jnp.float32), LIGHTEST, 1e4)
+    prices = jnp.clip(
+        chain.prices * jnp.where(over, 1.05, jnp.where(waits, 1.0, 0.8)).astype(jnp.float32), LIGHTEST, 1e4
+    )
+    # The longer the rules stay broken, the less the aim may distract from them.
+    prices = prices.at[0].set(
+        jnp.where(penalty[0, -1] > 0, 0.99 * chain.prices[0] + 1e-5, jnp.minimum(2 * chain.prices[0], 1))
+    )
     best = jnp.where(value < chain.value, sound, chain.best)
-    return Chain(after, frozen, weights, prices, best, jnp.minimum(value, chain.value), chain.key)
+    return Chain(
+        after,
+        frozen,
+        weights,
+        prices,
+        best,
+        jnp.minimum(value, chain.value),
+        chain.moves + ~waits,
+        (chain.idle + 1) * waits,
+        chain.key,
+    )
 
 
 def _ranked(rows: jax.Array, depth: int) -> list[tuple[jax.Array, jax.Array]]:
@@ -149,7 +175,7 @@ def _entrants(
     draws = randomness.uniform(key, (len(short) + len(board.fees),))
     client = (urgency + draws[: len(short)] * (board.demand > 0)).argmax()
     helps = board.distances[:, client] <= jnp.where(short[client], board.reach, radius[client])
-    appeal = jnp.where(board.enters & (chain.frozen <= number), helps + draws[len(short) :], -1)
+    appeal = jnp.where(board.enters & (chain.frozen <= chain.moves), helps + draws[len(short) :], -1)
     appeal = appeal.at[chain.members].set(-1).at[-1].set(9)
     return jax.lax.top_k(appeal, ENTRANTS)[1]
 

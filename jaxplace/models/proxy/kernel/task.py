@@ -55,10 +55,10 @@ class Task:
     steady: np.ndarray  # bool [site]: the origin, which never fails
     new: np.ndarray  # bool [site]
     count: int | None
-    max_new: int | None
-    capacity: np.ndarray | None  # float [site], finite
-    whole: bool
-    survive: bool
+    max_new: int | None = None
+    capacity: np.ndarray | None = None  # float [site], finite
+    whole: bool = False  # whether no client may be split
+    survive: bool = False
     aim: Measure = NOTHING
     limits: tuple[tuple[Measure, float], ...] = ()
     reach: float = ANYWHERE

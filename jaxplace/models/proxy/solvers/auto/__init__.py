@@ -28,6 +28,9 @@ STEPS = 250
 OPENING_RATES = (0.1, 0.03), (0.05, 0.01), (0.02, 0.005), (0.01, 0.002), (0.005, 0.001), (0.002, 0.0003)
 FEW_FRACTIONAL = 100  # sites; with more, branching on one at a time gets nowhere
 BRANCHING_WORK = 3e8
+WIDE_GAP = 0.05  # past this share of the total, the relaxation is no guide, and most of the work goes to tabu search
+WANDERING_WORK = 5e8
+WANDERING_SIZE = 2**22  # costs
 
 
 class Settings(Table):
@@ -75,7 +78,7 @@ def search(instance: Instance, run: Run, start: np.ndarray | None, rounds: int |
     incumbent = Incumbent(instance, run, recentred(instance, first, run))
     if start is not None:
         incumbent.offer(completed(instance, run, trimmed(instance, start)))
-    if refusal := program.serve_everyone(incumbent):
+    if refusal := program.serve_everyone(incumbent, partial(_wander_to_serve, incumbent)):
         return refusal
     rounds = ROUNDS if rounds is None and run.time_limit is None else rounds
     if not incumbent.done:
@@ -83,10 +86,18 @@ def search(instance: Instance, run: Run, start: np.ndarray | None, rounds: int |
     return incumbent.found(f"completed {rounds} rounds")
 
 
+def _wander_to_serve(incumbent: Incumbent) -> None:
+    from jaxplace.models.proxy.solvers.auto.wandering import Wandering
+
+    if incumbent.instance.costs.size <= 8 * WANDERING_SIZE:
+        Wandering(incumbent).advance(WANDERING_WORK, any_will_do=True)
+
+
 def _improve(incumbent: Incumbent, random: np.random.Generator, rounds: int | None) -> None:
     from jaxplace.models.proxy.solvers.auto.branching import Branching, dive
     from jaxplace.models.proxy.solvers.auto.recombination import Recombination
     from jaxplace.models.proxy.solvers.auto.relaxation import Relaxation
+    from jaxplace.models.proxy.solvers.auto.wandering import Wandering
 
     relaxation = Relaxation(incumbent, random)
     for rates in OPENING_RATES:
@@ -95,9 +106,16 @@ def _improve(incumbent: Incumbent, random: np.random.Generator, rounds: int | No
         relaxation.try_rounding(relaxation.shares[relaxation.sites])
 
     branching, by_clock = Branching(relaxation), incumbent.run.time_limit is not None
+    wandering = None
     with closing(Recombination(relaxation)) as recombination:
         for number in count() if rounds is None else range(rounds):
             incumbent.fraction = number / rounds if rounds else 0.0
+            wide = incumbent.bound < (1 - WIDE_GAP) * incumbent.total
+            if wide and incumbent.instance.costs.size <= WANDERING_SIZE and incumbent.instance.goal is None:
+                wandering = wandering or Wandering(incumbent)
+                wandering.advance(WANDERING_WORK)
+                if number % 8 < 7 and not incumbent.done:
+                    continue
             fractional = ((relaxation.shares > 0.02) & (relaxation.shares < 0.98)).sum()
             branches = relaxation.complete and fractional <= FEW_FRACTIONAL
             if branches:

@@ -1,5 +1,6 @@
 """An instance, or a part of one, as a mixed-integer program for HiGHS."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -74,15 +75,18 @@ def solve_part(
     return Found(chosen, bound, outcome.proven and outcome.values is not None, outcome.failure)
 
 
-def serve_everyone(incumbent: Incumbent) -> Found | None:
-    """Sees that the incumbent's placement serves every client. Returns only if that cannot be done, to say why."""
+def serve_everyone(incumbent: Incumbent, search: Callable[[], None] | None = None) -> Found | None:
+    """Sees that the incumbent's placement serves every client. Returns only if that cannot be done, to say why.
+
+    Greedy additions come first, then any `search`, and HiGHS last: it can take long even where covers abound.
+    """
     from scipy.sparse import csr_array, vstack
 
     instance = incumbent.instance
-    if (
-        incumbent.total >= instance.penalty
-    ):  # greedy additions serve the most clients first, and cost far less than HiGHS
+    if incumbent.total >= instance.penalty:
         incumbent.offer(completed(instance, incumbent.run))
+    if incumbent.total >= instance.penalty and search:
+        search()
     if incumbent.total < instance.penalty:
         return None
     reach = (instance.costs < instance.penalty).T[instance.fallback >= instance.penalty]

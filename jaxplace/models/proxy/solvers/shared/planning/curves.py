@@ -12,13 +12,15 @@ from jaxplace.models.proxy.kernel.task import FEES, Task
 from jaxplace.models.proxy.problem import MAX_CURVE, ProxyProblem
 from jaxplace.models.proxy.solvers.shared.answers import curve_row
 from jaxplace.models.proxy.solvers.shared.planning import objectives
+from jaxplace.models.proxy.solvers.shared.planning.objectives import EQUAL
+from jaxplace.models.proxy.solvers.shared.planning.radii import Outcome
 from jaxplace.models.proxy.solvers.shared.planning.tasks import Effort, least
 from jaxplace.models.result import Answer
 from jaxplace.search.run import Run
 
-FEW_SITES = 24  # with no more candidates, a front has every point
-STEP = 0.02  # otherwise each row is better than the last by this share
-FINEST = 1e-7
+FEW_SITES = 12  # with no more candidates, a front has every point
+GROWTH = 1.2  # otherwise each budget is this much larger than the last
+FINEST = 1e-7  # relative; a row must be this much better than the last
 
 
 def has_front(problem: ProxyProblem) -> bool:
@@ -63,39 +65,52 @@ def _floor(problem: ProxyProblem) -> float:
 
 
 def front(problem: ProxyProblem, task: Task, run: Run, effort: Effort, answer: Answer) -> Answer:
-    """Adds the placements that no cheaper one matches: the cheapest that betters the last row, made the most of."""
+    """Adds placements that no cheaper one matches, from the cheapest up. Each is the best for a budget."""
     free = problem.with_count(None)
     task = objectives.aimed(free, task)
     task = replace(task, aim=task.aim._replace(fees=False))  # money is the other axis
-    step = FINEST if effort.exact or len(task.sites) <= FEW_SITES else STEP
-    effort = effort._replace(rounds=1 if effort.rounds is None else effort.rounds)
+    every_point = effort.exact or len(task.sites) <= FEW_SITES
+    effort, floor = effort._replace(rounds=effort.rounds or 0), _floor(problem)
+    most = len(task.sites) if problem.settings.curve is True else problem.settings.curve
+    cheapest = least(replace(task, aim=FEES), run.phase(0.1), effort)
+    budget, starts, step = cheapest.value, [cheapest.start], float(np.min(task.fees[task.fees > 0])) / 2
     rows: list[dict[str, Any]] = []
-    better, starts, reason, first = task, [], answer.reason, None
-    while len(rows) < MAX_CURVE:
-        cheapest = least(replace(better, aim=FEES), run.phase(0.1), effort, starts)
-        if cheapest.chosen is None:
-            reason += "" if cheapest.proven else "; the curve may go on past its last row"
-            break
-        within = better.limited(FEES, cheapest.value * (1 + objectives.EQUAL))
-        outcome = objectives.optimise(free, within, run.phase(0.1), effort, [cheapest.chosen])
-        if outcome.chosen is None or run.over:
-            reason += "; the run ended before the curve did"
-            break
-        if not task.aim.travel or task.survive:
-            outcome = objectives.break_tie(free, within, outcome, run.phase(0.1), effort)[0]
-        outcome = outcome._replace(proven=outcome.proven and cheapest.proven)
-        spent = cheapest.stated * (problem.settings.minimise == "total")
-        bound = None if outcome.proven and outcome.bound >= outcome.value else outcome.bound + spent
-        row = curve_row(free, objectives.answer_of(free, task, outcome, bound, ""))
-        if problem.settings.curve is not True and row["count"] > problem.settings.curve:
-            break
-        if row["objective"] is not None:
+    value, ended = np.inf, False
+    while len(rows) < MAX_CURVE and budget < np.inf and not (ended or run.over):
+        outcome = _best_for(free, task, budget, run.phase(2 / (8 + min(most, 20))), effort, starts)
+        if outcome.chosen is not None and outcome.value < value * (1 - FINEST / 2):
+            spent = float(task.fees[outcome.chosen].sum()) * (problem.settings.minimise == "total")
+            bound = None if outcome.bound >= outcome.value else outcome.bound + spent
+            row = curve_row(free, objectives.answer_of(free, task, outcome, bound, ""))
+            if (ended := row["count"] > most) or row["objective"] is None:
+                break
             rows = [*(each for each in rows if each["site_cost"] < row["site_cost"]), row]
-        first = first or outcome.value
-        target = outcome.value - step * max(outcome.value, first / 20)
-        if target < 0 or not outcome.value:
+            value, starts = outcome.value, [outcome.chosen]
+        if ended := value <= floor * (1 + FINEST) or budget >= task.fees.sum():
             break
-        if problem.settings.percentile is not None:
-            target = task.around(target)[0]
-        better, starts = objectives.holding(free, task, max(target, -1.0)), [outcome.chosen]
+        if every_point:
+            better = (
+                value * (1 - FINEST) if problem.settings.percentile is None else task.around(np.nextafter(value, 0))[0]
+            )
+            cheapest = least(replace(objectives.holding(free, task, better), aim=FEES), run.phase(0.1), effort, starts)
+            ended = cheapest.chosen is None and cheapest.proven
+            budget, starts = max(cheapest.value, budget * (1 + FINEST) + FINEST * step), [cheapest.start]
+        else:
+            budget = max(GROWTH * budget, budget + step)
+    reason = answer.reason + "; the run ended before the curve did" * (not ended)
     return replace(answer, details=answer.details | {"curve": rows}, reason=reason)
+
+
+def _best_for(
+    problem: ProxyProblem, task: Task, budget: float, run: Run, effort: Effort, starts: list[np.ndarray]
+) -> Outcome:
+    """The least objective within the budget, at the least cost, and then with the least total distance."""
+    outcome = objectives.optimise(problem, task.limited(FEES, budget * (1 + EQUAL)), run.phase(0.7), effort, starts)
+    if outcome.chosen is None or (task.aim.travel and not task.survive):
+        return outcome
+    held = replace(objectives.holding(problem, task, outcome.value), aim=FEES)
+    cheapest = least(held, run.phase(0.5), effort, [outcome.chosen])
+    if cheapest.chosen is not None and cheapest.value <= budget * (1 + EQUAL):
+        outcome = outcome._replace(chosen=cheapest.chosen, flows=cheapest.flows)
+        budget = cheapest.value
+    return objectives.break_tie(problem, task.limited(FEES, budget * (1 + EQUAL)), outcome, run, effort)[0]

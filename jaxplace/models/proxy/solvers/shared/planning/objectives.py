@@ -75,7 +75,7 @@ def break_tie(problem: ProxyProblem, task: Task, outcome: Outcome, run: Run, eff
     else:
         held = holding(problem, task, outcome.value)
     phase = run.phase(0.5 if outcome.proven and not effort.exact else 1)
-    tie = least(replace(held, aim=TIE_BREAK), phase, effort._replace(rounds=1), [outcome.chosen])
+    tie = least(replace(held, aim=TIE_BREAK), phase, effort._replace(rounds=int(effort.rounds != 0)), [outcome.chosen])
     if tie.chosen is None:
         return outcome, False
     return outcome._replace(chosen=tie.chosen, flows=tie.flows), tie.proven

@@ -11,6 +11,7 @@ from jaxplace.models.proxy.solvers.shared.program import BRIEF
 from jaxplace.search.run import Run
 
 WHOLE = 2000  # pairs × states; with no more than these, nothing is left out
+NODE_WORK = 5 * 10**6  # nodes × entries, for a first try
 LARGEST = 3 * 10**7  # pairs × states that a program may be built from
 
 
@@ -70,7 +71,8 @@ def _horizon(best: Best, chosen: np.ndarray) -> np.ndarray:
     task = best.task
     if best.chosen is None and task.capacity is not None:
         return np.full(len(task.demand), np.inf)
-    depth = 1 + (task.survive and not task.aim.all_up)
+    # A horizon that is too near offers a way round a full site, and the program then has to be solved again.
+    depth = 1 + (task.survive and not task.aim.all_up) + 2 * (task.capacity is not None)
     if len(chosen) <= depth:
         return np.full(len(task.demand), np.inf)
     horizon = np.partition(task.distances[:, chosen], depth, axis=1)[:, depth]

@@ -41,9 +41,9 @@ def least_radius(task: Task, share: float, run: Run, effort: Effort, starts: Ite
         return Outcome(None, np.inf, low, first.proven, {})
     low = max(low, task.radius(np.arange(len(task.sites)), share))
     chosen, flows, high = first.chosen, first.flows, _radius_of(task, first, share)
-    rounds, undecided = 1, []
+    rounds, undecided = int(effort.rounds != 0), []
     last = effort.rounds if effort.rounds is not None else ROUNDS if run.time_limit is None else np.inf
-    eager = task.capacity is not None
+    eager, refusals = task.capacity is not None, 0
     while low < high and not run.over:
         run.report(high, low)
         # Radii that were left open split the range in two: one part may give a better answer, the other a bound.
@@ -55,9 +55,11 @@ def least_radius(task: Task, share: float, run: Run, effort: Effort, starts: Ite
                 break
             rounds, undecided = rounds + 1, []
             continue
-        radius, following = task.around(start if eager else min((start + stop) / 2, np.nextafter(stop, 0)))
+        # Local search often has the optimum early, so after two refusals the next radius under the best is worth a try.
+        middle = start if eager else stop if refusals % 3 == 2 and not undecided else (start + stop) / 2
+        radius, following = task.around(min(middle, np.nextafter(stop, -1)))
         asked = _ask(task, radius, share, run.phase(0.25), effort._replace(rounds=rounds), chosen)
-        eager = False
+        eager, refusals = False, 0 if asked.reached else refusals + 1
         if asked.chosen is not None and (found := _radius_of(task, asked, share)) < high:
             chosen, flows, high = asked.chosen, asked.flows, found
         if asked.reached:

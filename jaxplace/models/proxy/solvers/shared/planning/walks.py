@@ -33,7 +33,7 @@ def walk(best: Best, work: float, start: np.ndarray | None = None, seed: int = 0
     members = filled(start.astype(np.int32), slots, size - 1)
     keys = np.random.default_rng([best.run.seed, seed]).integers(2**32, size=lanes, dtype=np.uint32)
     weights, prices = np.ones(width, np.float32), np.ones(len(by_client), np.float32)
-    one = members, np.zeros(size, np.int32), weights, prices, members, np.float32(np.inf)
+    one = members, np.zeros(size, np.int32), weights, prices, members, np.float32(np.inf), np.int32(0), np.int32(0)
     chains = tabu.Chain(*(np.repeat(np.asarray(each)[None], lanes, axis=0) for each in one), keys)
     form, value = tabu.Form(by_client, task.survive, device.steps_per_wait), np.inf
     steps, stride = max(64, int(work // step_work)), max(32, CALL_WORK // step_work // 32 * 32)
@@ -48,7 +48,7 @@ def walk(best: Best, work: float, start: np.ndarray | None = None, seed: int = 0
 
 
 def _width(length: int) -> int:
-    return padded(length, sizes_per_doubling=2 if length > 256 else 1, least=128)
+    return padded(length, sizes_per_doubling=8 if length > 2048 else 2 if length > 256 else 1, least=128)
 
 
 def _board(best: Best, start: np.ndarray, resizes: bool) -> tabu.Board:
