@@ -26,6 +26,15 @@ PATH = nx.path_graph(4)
         ({"tradeoff": {"weight": 0.5}, "cost": 1}, "nodes.cost must be 0"),
         ({"tradeoff": {"weight": 2}}, "proxy.tradeoff.weight"),
         ({"curve": "yes"}, "proxy.curve: should be true, false or"),
+        ({"minimise": "p0"}, "proxy.minimise: should be"),
+        ({"minimise": "uncovered"}, "proxy.within: minimise"),
+        ({"minimise": "uncovered", "within": 1, "coverage": 0.5}, "takes no share"),
+        ({"coverage": 0.5}, "needs proxy.within"),
+        ({"within": 1, "coverage": 95}, "for 95%, write 0.95"),
+        ({"split": False}, "only matters with proxy.capacity"),
+        ({"survive": 2}, "proxy.survive: should be 0, or 1"),
+        ({"capacity": {"0": 3}}, "proxy.capacity: no value for 1, 2, 3"),
+        ({"tradeoff": {"weight": 0.5}, "minimise": "worst"}, "cannot go with minimise"),
     ],
 )
 def test_bad_settings(keys, message):

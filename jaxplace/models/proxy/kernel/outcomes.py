@@ -103,7 +103,7 @@ class Question:
             objective = self.formula(worst(lambda distance: distance) + fees, count)
         elif self.kind == "percentile":
             objective = _least_radius(
-                lambda radius: beyond(radius) <= self.unranked * whole, farthest.max(axis=0, initial=0)
+                lambda radius: beyond(radius[None]) <= self.unranked * whole, farthest.max(axis=0, initial=0)
             )
         elif self.kind == "worst":
             objective = farthest.max(axis=0, initial=0)

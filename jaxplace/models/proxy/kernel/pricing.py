@@ -61,12 +61,14 @@ def ascend(market: Market, start: Prices, climb: Climb, stride: int) -> Bound:
         best, prices, velocity = carry
         sites, taken, tolls = _stand_alone(market, prices)
         opened = _opened(market, sites)
-        base = (prices.clients * market.demand).sum() - (prices.limits * market.most)[1:].sum()
+        base = (prices.clients * market.demand[None]).sum() - (prices.limits * market.most)[1:].sum()
         value = base + jnp.where(opened, sites, 0).sum()
         taken *= opened[None, :, None]
-        flows = (market.levels[:, :, None, None] * taken[None] * market.units[:, None] * market.demand).sum((1, 2, 3))
-        excess = (flows + (market.fees * opened).sum(axis=1) - market.most) / market.limit_scales
-        slopes = (1 - taken.sum(axis=1)) * real, jnp.clip(excess, -1, 1).at[0].set(0)
+        flows = (
+            market.levels[:, :, None, None] * (taken * market.demand[None, None])[None] * market.units[:, None]
+        ).sum((1, 2, 3))
+        excess = (flows + (market.fees * opened[None]).sum(axis=1) - market.most) / market.limit_scales
+        slopes = (1 - taken.sum(axis=1)) * real[None], jnp.clip(excess, -1, 1).at[0].set(0)
         velocity = jax.tree.map(lambda old, new: MOMENTUM * old + (1 - MOMENTUM) * new, velocity, slopes)
         rate = climb.first_rate * (climb.last_rate / climb.first_rate) ** (best.steps / climb.steps)
         following = Prices(
@@ -100,10 +102,10 @@ def _stand_alone(market: Market, prices: Prices) -> tuple[jax.Array, jax.Array, 
         if len(profits) == 2:  # only the origin can be both of a client's sites
             second = profits[1] > profits[0]
             profits *= jnp.stack([~second, second]) | market.steady[None, :, None]
-        return fees - (profits * market.demand).sum(axis=(0, 2)), 1.0 * (profits > 0), prices.tolls
+        return fees - (profits * market.demand[None, None]).sum(axis=(0, 2)), 1.0 * (profits > 0), prices.tolls
 
     def load(tolls: jax.Array) -> jax.Array:
-        return jnp.where(profits[0] > tolls[:, None], market.demand, 0).sum(axis=1)
+        return jnp.where(profits[0] > tolls[:, None], market.demand[None], 0).sum(axis=1)
 
     # Any toll gives a true bound. The last step's is a good first cut of the bracket round the best.
     low, high = jnp.zeros_like(prices.tolls), profits[0].max(axis=1)
@@ -115,7 +117,7 @@ def _stand_alone(market: Market, prices: Prices) -> tuple[jax.Array, jax.Array, 
     sure, doubtful = load(high), load(low)
     part = jnp.clip((market.capacity - sure) / jnp.maximum(doubtful - sure, 1e-300), 0, 1)
     taken = jnp.where(profits > high[None, :, None], 1, (profits > low[None, :, None]) * part[None, :, None])
-    earned = (jnp.maximum(profits[0] - high[:, None], 0) * market.demand).sum(axis=1) + high * market.capacity
+    earned = (jnp.maximum(profits[0] - high[:, None], 0) * market.demand[None]).sum(axis=1) + high * market.capacity
     return fees - earned, taken, high
 
 

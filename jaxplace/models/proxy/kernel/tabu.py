@@ -88,10 +88,10 @@ def _step(board: Board, form: Form, number: jax.Array, chain: Chain) -> Chain:
     offered = board.distances[entrants]
 
     # Everything below is [entrant, slot]. Entrant 0 is the blank, so [0, -1] is the placement as it stands.
-    short = lacking[None] + holds * real
-    missing = HIGHEST((offered > board.reach).astype(jnp.float32), ((short > 0) * chain.weights).T)
+    short = lacking[None] + holds * real[None]
+    missing = HIGHEST((offered > board.reach).astype(jnp.float32), ((short > 0) * chain.weights[None]).T)
     if form.survive:
-        missing += ((short > 1) * chain.weights).sum(axis=1)
+        missing += ((short > 1) * chain.weights[None]).sum(axis=1)[None]
     fees = board.fees[members].sum() - board.fees[members][None] + board.fees[entrants][:, None]
     amounts = [
         board.priced[index] * fees + (_amount(board, index, members, offered, ranked, form) if by_client else 0)
@@ -187,7 +187,7 @@ def _amount(
 
     def paid(distance: jax.Array) -> jax.Array:
         near = jnp.minimum(jnp.minimum(offered, distance[None]), board.longest)
-        return board.demand * (board.travel[index] * near + board.beyond[index] * (near > board.radius[index]))
+        return board.demand[None] * (board.travel[index] * near + board.beyond[index] * (near > board.radius[index]))
 
     slots = len(members)
     (first, first_slot), (second, second_slot) = ranked[:2]

@@ -32,8 +32,8 @@ def bounds(transport: Transport, members: jax.Array) -> jax.Array:
         offers = prices + tolls[:, :, None]
         paid = offers.min(axis=0)
         taken = jnp.where(offers == paid[None], slots, len(members)).min(axis=0)
-        excess = jnp.where(taken[None] == slots, transport.demand, 0).sum(axis=2) - capacity
-        value = (paid * transport.demand).sum(axis=1) - (tolls * capacity).sum(axis=0)
+        excess = jnp.where(taken[None] == slots, transport.demand[None, None], 0).sum(axis=2) - capacity
+        value = (paid * transport.demand[None]).sum(axis=1) - (tolls * capacity).sum(axis=0)
         side = jnp.where((excess < 0) & (tolls == 0), 0, jnp.sign(excess))
         steps *= jnp.where(side * last > 0, GROWTH, jnp.where(side * last < 0, SHRINKAGE, 1))
         return jnp.maximum(best, value), jnp.maximum(tolls + steps * side, 0), steps, side

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -17,7 +19,7 @@ def lowers(function, *arguments):
 
 def test_scoring_lowers_for_accelerators():
     problem = scattered(0, 60, sites=20)
-    assert lowers(scoring.score, np.zeros((100, 60), bool), scoring.tables(problem))
+    assert lowers(jax.jit(scoring.score), np.zeros((100, 60), bool), scoring.tables(problem))
     data = jax.device_put(genetic.plan(problem, genetic.Settings(), Run()).data)
     assert lowers(jax.jit(lambda genes: genetic._operators(data).fitness(genes)[0]), np.zeros((20, 8), np.int32))
 
@@ -28,6 +30,16 @@ def test_search_lowers_for_accelerators(depth):
     instance = reduce(problem, problem.cost)
     built, ones = shortlist.build(instance, np.arange(60), 64, depth, 1e4), np.ones(64)
     with jax.enable_x64():
-        assert lowers(swaps.descend, built, np.arange(16, dtype=np.int32), False, 5)
-        assert lowers(ascent.ascend, built, ones, ones, np.zeros(64, np.int8), 8, ascent.Climb(9, 0.1, 0.01, 1e9), 16)
-        assert lowers(exhaustive.best_rank, instance.costs, ones[:60], ones[:60], np.ones((16, 60), int), 2, 0, 99)
+        assert lowers(jax.jit(swaps.descend.__wrapped__), built, np.arange(16, dtype=np.int32), False, 5)
+        ascend = jax.jit(partial(ascent.ascend.__wrapped__, slots=16))
+        assert lowers(ascend, built, ones, ones, np.zeros(64, np.int8), 8, ascent.Climb(9, 0.1, 0.01, 1e9))
+        assert lowers(
+            jax.jit(exhaustive.best_rank.__wrapped__),
+            instance.costs,
+            ones[:60],
+            ones[:60],
+            np.ones((16, 60), int),
+            2,
+            0,
+            99,
+        )

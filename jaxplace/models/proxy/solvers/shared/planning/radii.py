@@ -14,6 +14,7 @@ from jaxplace.models.proxy.solvers.shared.planning.tasks import ROUNDS, Effort, 
 from jaxplace.models.spread import percentile
 from jaxplace.search.run import Run
 
+PAIRS_A_SECOND = 5 * 10**6  # a question that gets less time than this allows is seldom decided
 NARROW = 0.002  # relative; undecided radii this close to a bound are left to a greater effort
 
 
@@ -58,7 +59,8 @@ def least_radius(task: Task, share: float, run: Run, effort: Effort, starts: Ite
         # Local search often has the optimum early, so after two refusals the next radius under the best is worth a try.
         middle = start if eager else stop if refusals % 3 == 2 and not undecided else (start + stop) / 2
         radius, following = task.around(min(middle, np.nextafter(stop, -1)))
-        asked = _ask(task, radius, share, run.phase(0.25), effort._replace(rounds=rounds), chosen)
+        phase = run.phase(max(0.25, min(0.6, task.distances.size / PAIRS_A_SECOND / (run.remaining or 1.0))))
+        asked = _ask(task, radius, share, phase, effort._replace(rounds=rounds), chosen)
         eager, refusals = False, 0 if asked.reached else refusals + 1
         if asked.chosen is not None and (found := _radius_of(task, asked, share)) < high:
             chosen, flows, high = asked.chosen, asked.flows, found
