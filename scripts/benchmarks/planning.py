@@ -33,8 +33,12 @@ def planners() -> str:
         result, objective = run.result, run.result["objective"]
         figures = f"{round(objective / optima[name] - 1, 8) + 0:+.3%}", f"{result['gap']:.2%}", result["status"]
         rows.append([name.removesuffix(".toml"), *figures, _reached(result["history"], objective), run.seconds])
-    table = markdown_table(["problem", "above optimum", "stated gap", "status", "found after, s", "whole command, s"], rows)
-    return f"### Planning: reference problems\n\n`jaxplace solve` with no options and an empty compile cache.\n\n{table}"
+    table = markdown_table(
+        ["problem", "above optimum", "stated gap", "status", "found after, s", "whole command, s"], rows
+    )
+    return (
+        f"### Planning: reference problems\n\n`jaxplace solve` with no options and an empty compile cache.\n\n{table}"
+    )
 
 
 def centers(numbers: Iterable[int] = range(1, 41)) -> str:
@@ -45,7 +49,7 @@ def centers(numbers: Iterable[int] = range(1, 41)) -> str:
     seconds = [run.seconds for run in runs]
     row = [len(runs), len(proofs), max(proofs, default=None), statistics.median(seconds), max(seconds)]
     return (
-        "### Planning: p-center\n\n`minimise = \"worst\"` on OR-Library's pmed files with `--time-limit 10`, one after "
+        '### Planning: p-center\n\n`minimise = "worst"` on OR-Library\'s pmed files with `--time-limit 10`, one after '
         "another with the same compile cache. The whole command also breaks ties by total distance.\n\n"
         + markdown_table(["files", "proven", "longest to a proof, s", "whole command: median s", "longest s"], [row])
     )
@@ -104,7 +108,9 @@ def against_spopt(nodes: tuple[int, ...] = (1, 11), cap: float = SPOPT_SECONDS) 
             ),
             "capacitated p-median": (
                 {"capacity": capacity, "split": False},
-                partial(locate.PMedian.from_cost_matrix, matrix, demand, count, facility_capacities=0 * demand + capacity),
+                partial(
+                    locate.PMedian.from_cost_matrix, matrix, demand, count, facility_capacities=0 * demand + capacity
+                ),
                 float,
             ),
         }
@@ -116,13 +122,30 @@ def against_spopt(nodes: tuple[int, ...] = (1, 11), cap: float = SPOPT_SECONDS) 
             solving = timed(partial(model.problem.solve, pulp.HiGHS(msg=False, timeLimit=cap)))[1]
             proven = model.problem.sol_status == pulp.LpSolutionOptimal
             answered = proven or model.problem.sol_status == pulp.LpSolutionIntegerFeasible
-            theirs = f"{convert(pulp.value(model.problem.objective)):.0f}, {'optimal' if proven else 'at the cap'}" if answered else "none"
+            theirs = (
+                f"{convert(pulp.value(model.problem.objective)):.0f}, {'optimal' if proven else 'at the cap'}"
+                if answered
+                else "none"
+            )
             # A proof is set against a proof where both have one, and otherwise an answer against an answer.
             both = proven and ours.status == "optimal"
-            proof = next((each for each in ours.history if (each["lower_bound"] or 0) >= ours.objective * (1 - 1e-8)), None)
+            proof = next(
+                (each for each in ours.history if (each["lower_bound"] or 0) >= ours.objective * (1 - 1e-8)), None
+            )
             seconds = proof["seconds"] if both and proof else _reached(ours.history, ours.objective)
             ratio = f"{'' if proven else 'over '}{(building + solving) / seconds:.1f}×"
-            rows.append([name, len(demand), f"{ours.objective:.0f}, {ours.status}", seconds, ours.seconds, theirs, building + solving, ratio])
+            rows.append(
+                [
+                    name,
+                    len(demand),
+                    f"{ours.objective:.0f}, {ours.status}",
+                    seconds,
+                    ours.seconds,
+                    theirs,
+                    building + solving,
+                    ratio,
+                ]
+            )
     columns = ["question", "nodes", "jaxplace", "to its answer, s", "in all, s", "spopt", "seconds", "ratio"]
     return (
         "### Planning: against spopt\n\nOR-Library pmed networks from the same distances; jaxplace is warm. spopt builds "

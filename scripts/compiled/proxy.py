@@ -53,14 +53,20 @@ def programs() -> Iterator[Program]:
 def _scoring() -> Iterator[Program]:
     placements = jax.ShapeDtypeStruct((BATCH, PLACES), bool)
     each = {"items": BATCH, "item": "placement"}
-    for name, keys, kernels, traffic in (("total", {}, 99, 9e9), ("p95 with a failure", {"minimise": "p95", "survive": 1}, 999, 9e9)):
+    for name, keys, kernels, traffic in (
+        ("total", {}, 99, 9e9),
+        ("p95 with a failure", {"minimise": "p95", "survive": 1}, 999, 9e9),
+    ):
         arguments = placements, scoring.tables(_problem(**keys))
         # The one wait is for each 32 open sites.
         yield Program(f"proxy evaluate, {name}", scoring.score, arguments, Budget(kernels, traffic, waits=1), **each)
     for name, keys, budget in (("total", {}, Budget(99, 9e9)), ("worst", {"minimise": "worst"}, Budget(99, 9e9))):
         plan = genetic.plan(_problem(**keys), genetic.Settings(), Run())
         yield generations(f"proxy genetic, {name}", plan, 64, budget)
-    for name, module, function, keys in (("total", exhaustive, "best_rank", {}), ("with a failure", enumeration, "score_ranks", {"survive": 1})):
+    for name, module, function, keys in (
+        ("total", exhaustive, "best_rank", {}),
+        ("with a failure", enumeration, "score_ranks", {"survive": 1}),
+    ):
         solve = partial(jaxplace.solve, _problem(sites=2, **keys), "exhaustive")
         yield _as_called(f"proxy exhaustive, {name}", module, function, solve, Budget(99, 9e9), x64=True)
 
@@ -71,7 +77,9 @@ def _plain_search() -> Iterator[Program]:
     ones, stride = np.ones(1024), {"stride": STEPS_PER_WAIT}
     turn = {"steps": STEPS_PER_WAIT, "x64": True}
     arguments = listed, ones, ones, np.zeros(1024, np.int8), SITES, ascent.Climb(250, 0.1, 0.01, 1e9)
-    yield Program("proxy ascent", partial(ascent.ascend.__wrapped__, slots=32, **stride), arguments, Budget(99, 9e9), **turn)
+    yield Program(
+        "proxy ascent", partial(ascent.ascend.__wrapped__, slots=32, **stride), arguments, Budget(99, 9e9), **turn
+    )
     swapped = listed, np.arange(32, dtype=np.int32), False, 32
     yield Program("proxy swaps", partial(swaps.descend.__wrapped__, **stride), swapped, Budget(99, 9e9), **turn)
 

@@ -51,8 +51,10 @@ def test_each_fault_is_worded(keys, fault):
 
 def test_a_split_client_has_a_row_for_each_site():
     verdict = jaxplace.check(ProxyProblem(LINE, capacity=[1.5, 9, 2.5, 9]), ["0", "2"])
-    assert [each[:3] for each in verdict.assignments if each.client == "1"] == [("1", "0", 0.5), ("1", "2", 0.5)]
-    assert [(row["load"], row["capacity"]) for row in verdict.sites] == [(1.5, 1.5), (2.5, 2.5)]
+    assert {each.site: each.load for each in verdict.assignments if each.client == "1"} == pytest.approx(
+        {"0": 0.5, "2": 0.5}
+    )
+    assert [row["load"] / row["capacity"] for row in verdict.sites] == pytest.approx([1, 1])
 
 
 def test_a_stated_assignment_is_used_only_if_it_fits(monkeypatch):

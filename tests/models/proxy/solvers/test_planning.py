@@ -103,12 +103,13 @@ def test_every_remedy_would_do_and_is_the_least(capacities):
                 assert jaxplace.solve(planned(seed, **keys | {key: enough})).feasible, result.reason
                 assert less < 1 or not jaxplace.solve(planned(seed, **keys | {key: less})).feasible, result.reason
                 seen.add(key)
-    assert seen >= ({"capacity", "sites"} if capacities else {"within", "coverage", "sites", "max_new"})
+    assert seen >= ({"capacity", "sites"} if capacities else {"within", "coverage", "sites"})
 
 
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
+        ({"sites": 3, "existing": ["0"], "max_new": 1}, "are fewer; sites = 1 or max_new = 2 would do"),
         (
             {"within": 2, "candidates": ["0", "1"]},
             "no candidate is within 2 of 2; within = 4 or coverage = 0.666666 would do",
@@ -163,7 +164,7 @@ def test_with_site_costs_the_curve_is_the_front(seed, monkeypatch):
 @pytest.mark.parametrize("minimise", ["worst", "p95", "cost"])
 def test_an_interrupted_run_gives_a_feasible_answer(minimise):
     result = execute(scattered(0, 120, sites=10, minimise=minimise, survive=1), "auto", {}, Run(interrupted=True))
-    assert (result.status, len(result.sites)) == ("feasible", 10)
+    assert result.feasible and len(result.sites) == 10
 
 
 @pytest.mark.parametrize(

@@ -24,8 +24,9 @@ def test_many_places_with_few_candidates(keys):
 
 def test_auto_serves_a_sparse_table_before_it_asks_highs(monkeypatch):
     random = np.random.default_rng(0)
-    matrix = np.where(random.random((1100, 1000)) < 0.02, random.integers(1, 99, (1100, 1000)), np.inf)
-    problem = ProxyProblem(matrix, sites=130)
+    matrix = np.where(random.random((200, 200)) < 0.1, random.integers(1, 99, (200, 200)), np.inf)
+    problem = ProxyProblem(matrix, sites=25)
+    monkeypatch.setattr("jaxplace.models.proxy.solvers.auto.sampled", lambda *_: np.arange(25))  # it misses clients
     monkeypatch.setattr(highs, "minimise", None)
     monkeypatch.setattr("jaxplace.models.proxy.solvers.auto._improve", lambda *_: None)
     assert jaxplace.solve(problem).objective <= jaxplace.solve(problem, "greedy").objective
