@@ -11,7 +11,6 @@ from scripts.benchmarks.common import SHARED, markdown_table, run_command, warm_
 
 PLANNING = SHARED / "planning"
 SECONDS = 30
-CITY_SECONDS = 55
 MOST_MEDIANS = 30
 BATCH = 8192
 
@@ -39,7 +38,7 @@ def median_then_size(problem: jaxplace.ServiceProblem) -> float | None:
     costs = []
     for count in range(1, min(MOST_MEDIANS, len(problem.sites)) + 1):
         medians = jaxplace.ProxyProblem(problem.network, demand=problem.demand, sites=count)
-        verdict = jaxplace.check(problem, jaxplace.solve(medians, time_limit=0.5).sites)
+        verdict = jaxplace.check(problem, jaxplace.solve(medians, time_limit=3).sites)
         costs += [verdict.objective] * verdict.feasible
     return min(costs, default=None)
 
@@ -115,7 +114,7 @@ def service_cities() -> str:
     with tempfile.TemporaryDirectory() as folder:
         file = cities_problem(Path(folder))
         problem = jaxplace.load(file)
-        for flags in ([], ["--time-limit", str(CITY_SECONDS)], ["--solver", "greedy"]):
+        for flags in ([], ["--solver", "greedy"]):
             run = run_command("solve", file, "--json", *flags, cold=True)
             answer = [round(run.result["objective"]), len(run.result["sites"]), run.result["lower_bound"]]
             rows.append([f"`{' '.join(flags)}`" if flags else "none", *answer, run.seconds, round(run.peak_megabytes)])

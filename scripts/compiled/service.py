@@ -14,8 +14,8 @@ from jaxplace.models.service.solvers.auto import annealing
 from jaxplace.models.service.solvers.shared import bound, enumeration
 from jaxplace.queueing import open_simulation
 from jaxplace.search.driver import Chunk
-from jaxplace.search.generation import breed, replace, unscored
 from jaxplace.search.run import Run
+from scripts.compiled.genetic import generations
 from scripts.compiled.program import CONFIGS, Budget, Program, first_call
 
 LANES, WIDTH = 4096, 24
@@ -28,21 +28,20 @@ def programs() -> Iterator[Program]:
 
     lanes = fleet.lanes_for(tables, sites)
     given = scoring.whole_tables(problem), jax.ShapeDtypeStruct((sites, lanes), bool)
-    yield Program("evaluate, inference", scoring.kernel, given, Budget(60, 60_000), items=lanes, item="placement")
+    yield Program("evaluate, inference", scoring.kernel, given, Budget(52, 48_000), items=lanes, item="placement")
 
     slots, values = np.zeros((1, LANES, WIDTH), np.int32), np.zeros((1, LANES), np.float32)
     chains = annealing.Chains(np.zeros(1, np.uint32), slots, values, values, values, slots, values)
     chunk = Chunk(*np.zeros(3, np.int32), *np.zeros(2, np.float32))
     arguments = chains, tables, places, annealing.Scale(*np.ones(2, np.float32)), chunk
-    budget = Budget(80, 60_000)
+    budget = Budget(60, 31_000)
     yield Program("annealing", annealing.advance, arguments, budget, items=LANES, item="chain", steps=annealing.ROUND)
 
     plan = genetic.plan(problem, genetic.Settings(), Run())
-    genes = np.zeros((plan.length, LANES), np.int32)
-    yield Program("a generation", partial(_generation, plan), (plan.data, genes), budget, items=LANES, item="child")
+    yield generations("generations of 32 runs", plan, 32, Budget(114, 52_000))
 
     (relaxation, state, *counts), _ = first_call(bound, "_climb", lambda: bound.lower_bound(problem, 1e6, Run()))
-    yield Program("lower bound", bound.climb, (relaxation, state, *counts), Budget(60, 3e5), steps=bound.STEPS_A_CALL)
+    yield Program("lower bound", bound.climb, (relaxation, state, *counts), Budget(45, 2.5e5), steps=bound.STEPS_A_CALL)
 
     with jax.enable_x64(True):
         tables = host_tables(problem)
@@ -50,7 +49,7 @@ def programs() -> Iterator[Program]:
     family = enumeration.Family(rows, rows.astype(np.int32), np.zeros(8, bool), np.int64(1), np.int64(1))
     given = np.zeros((1, LANES), np.int64), tables, family
     yield Program(
-        "enumeration", enumeration.score_family, given, Budget(100, 1e5), items=LANES, item="placement", x64=True
+        "enumeration", enumeration.score_family, given, Budget(88, 38_000), items=LANES, item="placement", x64=True
     )
 
     queues = open_simulation.Lanes(values.astype(np.uint32), values, values, np.zeros((1, 256, LANES), np.float32))
@@ -58,13 +57,8 @@ def programs() -> Iterator[Program]:
         "simulation, 256 workers",
         partial(open_simulation.advance, "exponential"),
         (queues, np.uint32(0), np.float32(1), np.int32(0), np.int32(1)),
-        Budget(6, 6000),
+        Budget(6, 11_000),
         items=LANES,
         item="run",
         steps=open_simulation.BLOCK,
     )
-
-
-def _generation(plan, data, genes):  # type: ignore[no-untyped-def]
-    operators, parents = plan.operators(data), unscored(genes)
-    return replace(parents, breed(np.uint32(0), parents, operators, 0.3, 1 / plan.length, 1), operators.fitness)

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field
 
 from jaxplace.compute import devices
-from jaxplace.compute.platforms import platform
 from jaxplace.models.result import Answer
 from jaxplace.models.service.kernel import fleet
 from jaxplace.models.service.kernel.moves import geography
@@ -22,8 +21,8 @@ from jaxplace.schema import Table
 from jaxplace.search.driver import Chunk, drive
 from jaxplace.search.run import Run
 
-ISLANDS, CHAINS = 2, 32  # on a CPU
-MOST_CHAINS = 4096  # on each accelerator
+ISLANDS = 2
+CHAINS, MOST_CHAINS = 32, 4096  # in an island, on a CPU and on an accelerator
 # Work is counted in clients routed.
 ANNEALING_WORK = 2e8  # with no time limit
 ENUMERATION_WORK = 1e8  # at most
@@ -62,10 +61,19 @@ def _anneal(incumbent: Incumbent, start: np.ndarray, settings: Settings, bound: 
     tables = host_tables(problem)
     shared = jax.device_put((tables, geography(problem, tables)))
     width, cost = width_for(problem, len(start)), incumbent.cost if incumbent.cost < np.inf else 2 * bound
+    # A search that only the clock ends does not repeat anyway, so it may have an island on every device.
+    by_clock = settings.steps is None and run.time_limit is not None
+    islands = max(ISLANDS, len(devices.local_devices())) if by_clock else ISLANDS
     # Short trial runs find out how many slots the search needs, and how large its changes in cost are.
     while True:
         scale, phase = _scale(problem, cost, len(start)), run.phase(0.4, objective_of=float, bounds=False)
-        chains = _search(shared, _chains(tables, start, width, scale, run.seed), scale, phase, 8 + width // 2)
+        chains = _search(
+            shared,
+            _chains(tables, in_slots(start, width, tables.empty), scale, islands, run.seed),
+            scale,
+            phase,
+            8 + width // 2,
+        )
         leader = _ranked(chains)[0]
         start, cost = leader[leader < tables.empty], min(cost, chains.best_cost.min())
         if run.over or width_for(problem, len(start)) <= width:
@@ -74,7 +82,7 @@ def _anneal(incumbent: Incumbent, start: np.ndarray, settings: Settings, bound: 
         width = width_for(problem, len(start) * 3 // 2)
     incumbent.offer(start)
     rounds = None if settings.steps is None else -(-settings.steps // ROUND)
-    if rounds is None and run.time_limit is None:
+    if rounds is None and not by_clock:
         clients, periods = tables.demands.shape
         affordable = ANNEALING_WORK / (ROUND * ISLANDS * CHAINS * (clients * periods**0.5 + 8 * width))
         rounds = int(max(min(affordable, 3 * tables.empty), LEAST_ROUNDS, 3 * len(start)))
@@ -88,10 +96,9 @@ def _scale(problem: ServiceProblem, cost: float, count: int) -> Scale:
     return Scale(np.float32(avoidable), np.float32(avoidable / max(count, 1)))
 
 
-def _chains(tables: Tables, start: np.ndarray, width: int, scale: Scale, seed: int) -> Chains:
-    islands = len(devices.local_devices()) if platform().accelerator else ISLANDS
-    shape = islands, int(np.clip(fleet.lanes_for(tables, width, CHAINS), 4, MOST_CHAINS))
-    slots, real = np.tile(in_slots(start, width, tables.empty), (*shape, 1)), tables.margin.dtype
+def _chains(tables: Tables, start: np.ndarray, scale: Scale, islands: int, seed: int) -> Chains:
+    shape = islands, int(np.clip(fleet.lanes_for(tables, len(start), CHAINS), 4, MOST_CHAINS))
+    slots, real = np.tile(start, (*shape, 1)), tables.margin.dtype
     unscored, weight = np.full(shape, np.inf, real), np.full(shape, FIRST_WEIGHT * scale.plan, real)
     keys = np.random.SeedSequence(int(seed)).generate_state(islands)
     return Chains(keys, slots, unscored, np.zeros(shape, real), weight, slots, unscored)
