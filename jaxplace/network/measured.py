@@ -46,7 +46,8 @@ def from_matrix(
         notes.append(f"{counted(blanks, 'blank distance')}: such a site is unreachable from that client")
     if zeros := int(((values == 0) & ~own).sum()):
         notes.append(f"{counted(zeros, 'distance')} of 0 between different nodes, used as given")
-    if len(number) < len(rows) + len(columns) and rows != columns:
+    # Some rows without a column are only clients, which is usual. A column without a row may be a misspelling.
+    if len(rows) < len(number) < len(rows) + len(columns):
         for role, only in (("clients", set(rows) - set(columns)), ("sites", set(columns) - set(rows))):
             if only:
                 notes.append(f"rows and columns differ; these are {role} only: {listing(sorted(only), 4)}")
