@@ -32,11 +32,11 @@ def pack(placements: Any) -> Packed:
     placements = jnp.asarray(placements)
     if placements.ndim != 2:
         raise InputError(f"should have shape [batch, site], not {list(placements.shape)}", "placements")
-    return Packed(to_words(placements), len(placements))
+    return Packed(_to_words(placements), len(placements))
 
 
 @jax.jit
-def to_words(rows: jax.Array) -> jax.Array:
+def _to_words(rows: jax.Array) -> jax.Array:
     """Uint32 [word, site] from [placement, site]."""
     rows = jnp.pad(rows, ((0, -len(rows) % WORD), (0, 0))).reshape(-(-len(rows) // WORD), WORD, rows.shape[1])
     return reduce(jnp.bitwise_or, (jnp.where(rows[:, bit] != 0, np.uint32(1 << bit), 0) for bit in range(WORD)))

@@ -12,11 +12,10 @@ import numpy as np
 from jax import lax
 
 from jaxplace.compute import devices, programs
-from jaxplace.compute.fusion import stored
 from jaxplace.compute.platforms import Platform, platform
 from jaxplace.errors import InputError
 from jaxplace.models.overrides import Doubtful, are_sound, is_traced, read_overrides, void_unless
-from jaxplace.models.packed import WORD, Packed, from_words, to_words
+from jaxplace.models.packed import WORD, Packed, from_words
 from jaxplace.models.result import Scores
 
 SPREAD_FROM = 2**19  # placements × sites; less than this is done sooner than it is shared out
@@ -33,7 +32,6 @@ class Method(NamedTuple):
     kernel: Kernel
     lanes: int  # placements in a chunk
     packed: bool  # whether they come as words
-    through_words: bool  # whether they are packed on the way, if they do not
     target: Platform
 
 
@@ -54,8 +52,6 @@ class Scorer(Generic[Tables]):
 
     `overridden(problem, **overrides)` gives the tables under some of the keywords in `takes`, as `read_overrides`
     leaves them. They may be traced, so no shape, type or cut-off in those tables may rest on what they replace.
-
-    With `through_words`, an accelerator packs placements first: the kernel's passes then read bits, not bytes.
     """
 
     kept = staticmethod(kept)
@@ -67,10 +63,8 @@ class Scorer(Generic[Tables]):
         lanes_for: Callable[[Tables], int],
         overridden: Callable[..., Tables | Doubtful] | None = None,
         takes: Collection[str] = ("demand", "cost"),
-        through_words: bool = False,
     ) -> None:
         self._host_tables, self._kernel, self._lanes_for = host_tables, kernel, lanes_for
-        self._through_words = through_words
         self._overridden, self._takes = overridden, takes if overridden else ()
 
     def tables(self, problem: Any) -> Tables:
@@ -82,8 +76,7 @@ class Scorer(Generic[Tables]):
         return _anywhere(placements, tables, self._method(tables, False))
 
     def _method(self, tables: Tables, packed: bool) -> Method:
-        target = platform()
-        return Method(self._kernel, self._lanes_for(tables), packed, self._through_words and target.accelerator, target)
+        return Method(self._kernel, self._lanes_for(tables), packed, platform())
 
     def evaluate(self, problem: Any, placements: Any, **overrides: Any) -> Scores:
         """Scores [..., site] or `Packed` placements. Outside `jit`, a large batch is shared among the CPU devices."""
@@ -167,11 +160,9 @@ _alone = programs.jit(_score, static_argnums=2, compiler_options=devices.ONE_THR
 
 def _score_chunk(tables: Any, method: Method, chunk: jax.Array) -> Scores:
     """Scores [placement], or [word, bit] if the chunk is packed."""
-    if not (method.packed or method.through_words):
-        return method.kernel(tables, (chunk != 0).T)
-    words = (chunk if method.packed else to_words(chunk)).T
-    scores = method.kernel(tables, from_words(stored(words) if method.target.accelerator else words))
-    return Scores(*(each.reshape(-1, WORD) if method.packed else each[: len(chunk)] for each in scores))
+    if method.packed:
+        return Scores(*(each.reshape(-1, WORD) for each in method.kernel(tables, from_words(chunk.T))))
+    return method.kernel(tables, (chunk != 0).T)
 
 
 def _in_chunks(kernel: Callable[[jax.Array], Scores], rows: jax.Array, lanes: int) -> Scores:

@@ -10,7 +10,7 @@ from jaxplace.models.queue.kernel import neighbours, overrides
 from jaxplace.models.queue.kernel.lists import BLOCK, Lists
 from jaxplace.models.queue.kernel.sums import site_sum
 from jaxplace.models.queue.kernel.tables import FREE, Frame, Tables, frame, host_tables, operating, suits_stencil
-from jaxplace.models.queue.kernel.totals import SiteScores, site_scores, totals, totals_in_place
+from jaxplace.models.queue.kernel.totals import SiteScores, site_scores, totals
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.result import Scores
 
@@ -61,8 +61,8 @@ def _padded_host_tables(problem: QueueProblem) -> Tables:
 
 
 def _kernel(tables: Tables, placed: jax.Array) -> Scores:
-    return (totals_in_place if tables.form.accelerator else totals)(tables, placed.astype(jnp.uint8))
+    return totals(tables, placed.astype(jnp.uint8))
 
 
-_scorer = Scorer(host_tables, _kernel, lanes_for, overrides.overridden, overrides.KEYS, through_words=True)
+_scorer = Scorer(host_tables, _kernel, lanes_for, overrides.overridden, overrides.KEYS)
 tables, score, evaluate = _scorer.tables, _scorer.score, _scorer.evaluate

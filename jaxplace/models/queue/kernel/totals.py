@@ -46,14 +46,7 @@ def totals(tables: Tables, placed: jax.Array, scores: SiteScores | None = None, 
 
     `surcharge`, a whole number of clients up to 2^16, is added to the violation for each site with an overload.
     """
-    return totals_in_place(tables, stored(placed), scores, surcharge)
-
-
-def totals_in_place(
-    tables: Tables, placed: jax.Array, scores: SiteScores | None = None, surcharge: Any = None
-) -> Scores:
-    """`totals` for placements that are so cheap to make that each pass may make them again."""
-    accelerator = tables.form.accelerator
+    placed, accelerator = stored(placed), tables.form.accelerator
     cost, overload = site_scores(tables, placed) if scores is None else scores
     plain = scores is None and tables.operating is None
     cost = sum_of(_price, placed, jnp.asarray(tables.cost)) if plain else site_sum(cost)
