@@ -114,3 +114,10 @@ def test_places(shared):
 def test_every_problem_loads(shared):
     for path in (shared / "problems").glob("*.toml"):
         assert jaxplace.load(path).model == path.name.partition("-")[0]
+
+
+def test_ufllib(shared):
+    for path in (path for path in files(shared, "ufllib/*", 5) if path.suffix != ".csv"):
+        network, rows = read(path), np.loadtxt(path, skiprows=2)
+        np.testing.assert_array_equal(network.distances(), rows[:, 2:].T)
+        np.testing.assert_array_equal(network.cost[network.sites], rows[:, 1])
