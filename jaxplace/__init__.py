@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jaxplace.files.problem import load
     from jaxplace.files.results import load_result, save_result
     from jaxplace.models.dispatch import check, evaluate, simulate, solve
+    from jaxplace.models.packed import Packed, pack
     from jaxplace.models.proxy.problem import ProxyProblem
     from jaxplace.models.queue.problem import QueueProblem
     from jaxplace.models.replica.problem import ReplicaProblem
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "InputError": "errors",
     "Network": "network.network",
+    "Packed": "models.packed",
     "ProxyProblem": "models.proxy.problem",
     "QueueProblem": "models.queue.problem",
     "ReplicaProblem": "models.replica.problem",
@@ -42,6 +44,7 @@ _HOMES = {
     "load_result": "files.results",
     "load_sweep": "study.results",
     "measures": "queueing.public",
+    "pack": "models.packed",
     "save_result": "files.results",
     "simulate": "models.dispatch",
     "solve": "models.dispatch",
@@ -52,6 +55,7 @@ _MODULES = ("genetic", "report")
 __all__ = [
     "InputError",
     "Network",
+    "Packed",
     "ProxyProblem",
     "QueueProblem",
     "ReplicaProblem",
@@ -69,6 +73,7 @@ __all__ = [
     "load_result",
     "load_sweep",
     "measures",
+    "pack",
     "report",
     "save_result",
     "simulate",

@@ -132,7 +132,7 @@ def check(problem: Problem, answer: Result | Iterable[str]) -> Check:
 
 
 def evaluate(problem: Problem, placements: Any, **overrides: Any) -> Scores:
-    """Scores bool [batch, site] placements. Works under `jit` and `vmap`.
+    """Scores bool [batch, site] placements, or `pack` of them. Works under `jit` and `vmap`.
 
     `overrides` stand in for the problem's `demand`, `cost` or numeric settings, and may be traced.
     """
