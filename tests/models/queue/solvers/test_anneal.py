@@ -80,7 +80,7 @@ def test_it_runs_on_the_default_device_alone_to_the_same_end(monkeypatch):
 
 def test_chains_follow_the_device_only_under_a_time_limit():
     def count(run):
-        plan = anneal.plan(GRID, anneal.Settings(), run)
+        plan = anneal.prepare(GRID, None, None, run, timed=run.time_limit is not None)
         return rounds._effort(plan.fixed, plan.start, plan.fixed.method.extent(plan.start.placement), run)[0]
 
     here = count(Run())
@@ -142,6 +142,16 @@ def test_few_servers_on_a_grid_go_in_a_window():
 def test_with_no_demand_the_cheapest_site_is_open(problem):
     idle = QueueProblem(problem.network, demand=0, cost=problem.cost, **problem.settings.model_dump())
     assert solve(idle).objective == problem.cost.min()
+
+
+@pytest.mark.parametrize("problem", [random_grid(2, (7, 7), **VARIED), NETWORK], ids=["sheet", "window"])
+def test_its_programs_lower_for_accelerators_and_in_64_bit_mode(problem):
+    plan, recipe = anneal.plan(problem, anneal.Settings(), Run(interrupted=True)), np.ones(4, np.float32)
+    for cut in plan.fixed.method.samples(plan.start.placement):
+        batch = jax.tree.map(lambda leaf: leaf[None], (cut.chain, cut.piece, chains.Recipe(np.uint32(0), *recipe)))
+        with jax.enable_x64():
+            traced = jax.jit(jobs._bound(True)).trace(batch, jobs._chunk(0, 1, 0, 1))
+            assert "stablehlo.while" in traced.lower(lowering_platforms=("cuda", "tpu")).as_text()
 
 
 def test_shares_are_exact():

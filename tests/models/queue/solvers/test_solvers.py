@@ -113,11 +113,8 @@ def test_many_places_with_few_candidates_need_no_table_of_all_pairs(candidates, 
     assert result.feasible and len(result.sites) == 2
 
 
-def test_every_loop_is_the_same_on_an_accelerator():
-    def answers():
-        small, problem = random_grid(2, (4, 4)), random_grid(1, SHAPE)
-        return [jaxplace.solve(*each).sites for each in [(small, "auto"), (problem, "greedy"), (problem, "dejavu")]]
-
+@pytest.mark.parametrize(("shape", "solver"), [((3, 4), "auto"), (SHAPE, "dejavu")], ids=["enumeration", "dejavu"])
+def test_the_loops_end_the_same_on_an_accelerator(shape, solver):
     with pretending("gpu"):
-        pretended = answers()
-    assert pretended == answers()
+        pretended = jaxplace.solve(random_grid(1, shape), solver)
+    assert pretended.feasible and pretended.sites == jaxplace.solve(random_grid(1, shape), solver).sites

@@ -45,7 +45,3 @@ def finish(problem: QueueProblem, settings: Settings, ended: Ended) -> Answer:
         reason = ended.reason if answers.FALLBACK in ended.reason else f"{ended.reason}, {answers.FALLBACK}"
         return answers.answer(problem, problem.candidates, True, f"{reason}: every candidate is open")
     return answers.answer(problem, ended.placement, ended.violation == 0, ended.reason)
-
-
-def affordable(problem: QueueProblem, usual_steps: float) -> int:
-    return int(usual_steps)

@@ -12,7 +12,6 @@ from jax import lax
 
 from jaxplace.compute import randomness
 from jaxplace.compute.fusion import stored
-from jaxplace.compute.platforms import Platform
 from jaxplace.models.queue.solvers.shared.stepping import through
 from jaxplace.search.driver import Chunk
 
@@ -92,14 +91,14 @@ class Extent(NamedTuple):
     steps: int  # that suit a piece's first cooling
 
 
-def advance(batch: tuple[Any, Piece, Recipe], chunk: Chunk, *, platform: Platform) -> Any:
+def advance(batch: tuple[Any, Piece, Recipe], chunk: Chunk, *, accelerator: bool) -> Any:
     """Takes one device's chains through a chunk of steps."""
     chains, pieces, recipes = batch
 
     def step(number: jax.Array, chain: Any, piece: Piece, recipe: Recipe) -> Any:
         return piece.step(stored(_climate(recipe, number, chunk.fraction(number))), chain)
 
-    if platform.accelerator:
+    if accelerator:
         every = jax.vmap(step, (None, 0, 0, 0))
         return through(chunk, lambda number, now: every(number, now, pieces, recipes), chains, True)
     chain, piece, recipe = jax.tree.map(lambda leaf: leaf[0], batch)  # a CPU is quickest with one in its cache

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxplace.compute import devices
-from jaxplace.compute.platforms import Platform, platform
+from jaxplace.compute.platforms import platform
 from jaxplace.models.queue.solvers.anneal.chains import Best, Cut, Piece, Recipe, advance
 from jaxplace.search.driver import Chunk, drive
 from jaxplace.search.run import Run
@@ -74,7 +74,7 @@ def compile_ahead(cuts: Sequence[Cut]) -> None:
 
 
 def _program(piece: Piece, length: int) -> Hashable:
-    return shape_of(piece), length, platform(), devices.local_devices()
+    return shape_of(piece), length, platform().accelerator, devices.local_devices()
 
 
 def _length(piece: Piece, jobs: int) -> int:
@@ -85,7 +85,7 @@ def _length(piece: Piece, jobs: int) -> int:
 
 def _loaded(jobs: list[Job]) -> tuple[Callable[[Any, Chunk], Any], Any]:
     """A function that takes the jobs' chains through a chunk, and those chains on the devices."""
-    spread = devices.spread(_bound(platform()), len(jobs), threads=False)
+    spread = devices.spread(_bound(platform().accelerator), len(jobs), threads=False)
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *(job[:3] for job in jobs))
     chains, pieces, recipes = devices.scatter(stacked, len(jobs))
     return lambda chains, chunk: spread((chains, pieces, recipes), chunk), chains
@@ -109,5 +109,5 @@ def _together(jobs: list[Job], run: Run, share: float) -> Best:
 
 
 @cache
-def _bound(kind: Platform) -> Any:
-    return partial(advance, platform=kind)
+def _bound(accelerator: bool) -> Any:
+    return partial(advance, accelerator=accelerator)

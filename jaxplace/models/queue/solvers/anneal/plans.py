@@ -61,7 +61,7 @@ def prepare(problem: QueueProblem, count: int | None, steps: int | None, run: Ru
         now = survey(problem, warm)
         placement, score = min((warm, (now.violation, now.cost)), (placement, score), key=lambda each: each[1])
     if not (problem.candidates & ~problem.required).any():
-        score = survey(problem, placement)[2:]
+        score = survey(problem, placement)[-2:]
     if score[0] == 0:
         run.report(score[1])
     priced = prices.in_unit(prices.prices(problem), unit)

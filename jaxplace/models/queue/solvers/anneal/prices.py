@@ -24,10 +24,12 @@ class Prices(NamedTuple):
     handicap: Any  # float32 [scenario], added to its overload when those that count are chosen
     needed: Any  # int32
 
-    def at(self, sites: np.ndarray, whole: bool) -> "Prices":
-        """Those of the given sites; -1 is none. Pieces that are not the whole must all meet the same scenarios."""
+    def at(self, sites: np.ndarray, counted: np.ndarray | None) -> "Prices":
+        """Those of the given sites; -1 is none. Pieces that are not the whole must agree on the scenarios to meet."""
         cost, operating, kind = (None if each is None else pick(each, sites) for each in self[:3])
-        handicap = self.handicap if self.handicap is None or not whole else np.zeros_like(self.handicap)
+        handicap = self.handicap
+        if handicap is not None and counted is not None:
+            handicap = np.where(np.isin(np.arange(len(handicap)), counted), 0, 1e30).astype(np.float32)
         return self._replace(cost=cost, operating=operating, kind=kind, handicap=handicap)
 
     def running(self, sites: Any, load: jax.Array) -> jax.Array:
@@ -55,12 +57,11 @@ def pick(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
 def prices(problem: QueueProblem) -> Prices:
     """In the problem's own unit, for `in_unit`."""
     operating = scoring.operating(problem) if problem.operating_cost.any() else None
-    needed, totals = problem.scenarios_needed, problem.demands.sum(1)
-    heavy = totals.argsort(kind="stable").argsort() >= needed
+    needed, count = problem.scenarios_needed, len(problem.demands)
     return Prices(
         np.where(problem.required, 0, problem.cost),
         *((operating.weight, operating.kind, operating.utilisation.astype(np.float32)) if operating else (None,) * 3),
-        *((np.float32(1e30) * heavy.astype(np.float32), np.int32(needed)) if heavy.any() else (None, None)),
+        *((np.zeros(count, np.float32), np.int32(needed)) if needed < count else (None, None)),
     )
 
 

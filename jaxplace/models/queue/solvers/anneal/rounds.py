@@ -17,8 +17,10 @@ from jaxplace.search.run import Run
 
 # Temperatures and penalties are in units of a typical server's cost, or of that cost for each of its clients.
 HOT, COLD = 0.2, 0.06
+# Windows are packed tightest at a low heat, but that seldom forgets the start, so on a whole problem chains take turns.
+PACKING, FORGETTING = 0.45, 1.6
 PER_CLIENT, PER_SITE = 4.7, 0.5
-FEWEST_STEPS, SHORTEST, LONGEST = 150, 1000, 10  # steps; the longest cooling is so many times the first
+FEWEST_STEPS, LONGEST = 150, 10  # steps; the longest cooling is so many times the first
 PLAIN_ROUNDS, LENGTHENING = 4, 1.4  # later rounds are longer each time, and their chains draw their own recipes
 GRAFTING_STEPS, DONORS = 100, 16
 AGREEING, SETTLED, STALLED = 2, 2, 6  # chains that reach the best; rounds without a gain, with and without those
@@ -63,7 +65,7 @@ def ending(search: Search, state: State) -> str | None:
         return None
     if fraction(search, state) >= 0.95 if search.steps is None else state.steps >= search.steps:
         return "the work budget is spent"
-    if search.steps is not None or state.rounds <= PLAIN_ROUNDS or state.work < LEAST_WORK:
+    if search.steps is not None or state.work < LEAST_WORK:
         return None
     if state.agreeing >= AGREEING and state.stalled >= SETTLED and state.violation == 0:
         return "the chains agree"
@@ -105,7 +107,8 @@ def next_round(search: Search, state: State, seed: int, run: Run) -> Round:
 
     gained = score[0] < state.violation or score[1] < state.cost * (1 - TOLERANCE)
     free_cost = (score[1] - search.problem.cost @ search.problem.required) / search.unit
-    agreeing = sum(bool(end.score[0] == 0 and end.score[1] <= free_cost * (1 + TOLERANCE)) for end in ends)
+    afresh = [end for end, warmth in zip(ends, _warmth(search, state, len(ends)), strict=True) if warmth >= 1]
+    agreeing = sum(bool(end.score[0] == 0 and end.score[1] <= free_cost * (1 + TOLERANCE)) for end in afresh)
     if run.over:  # a resumed search takes this round again
         return state._replace(placement=placement, violation=score[0], cost=score[1])
     return State(
@@ -129,7 +132,7 @@ def _effort(search: Search, state: State, extent: Extent, run: Run) -> tuple[int
     if not state.rounds:
         return count, 0
     growth = min(LENGTHENING ** min(max(state.rounds - PLAIN_ROUNDS, 0), 99), LONGEST)
-    steps = int(max(extent.steps, SHORTEST) * growth)
+    steps = int(extent.steps * growth)
     if search.steps is not None:
         left = search.steps - state.steps
         return count, left if left < 1.5 * steps else steps
@@ -154,11 +157,19 @@ def _recipes(search: Search, state: State, count: int, random: np.random.Generat
     client = server * state.placement.sum() / max(problem.demands.sum(1).mean(), 1)
     # No one recipe suits every problem: nearly equal costs need less heat, and rugged little problems more.
     heat, strictness = random.uniform([[-0.5], [-0.4]], 0.6, (2, count)) * (state.rounds > PLAIN_ROUNDS)
-    columns = server * HOT * 4**heat, server * COLD * 3**heat, client * PER_CLIENT * 3**strictness
+    warmth = server * _warmth(search, state, count)
+    columns = warmth * HOT * 4**heat, warmth * COLD * 3**heat, client * PER_CLIENT * 3**strictness
     values = np.array([*columns, server * PER_SITE * 3**strictness], np.float32).T
     return [
         Recipe(key, *row) for key, row in zip(random.integers(2**32, size=count, dtype=np.uint32), values, strict=True)
     ]
+
+
+def _warmth(search: Search, state: State, count: int) -> np.ndarray:
+    if isinstance(search.method, Sheets):
+        return np.ones(count)
+    turn = (np.arange(count) + state.rounds) % 2 > 0
+    return np.where(turn & search.method.holds(state.placement), FORGETTING, PACKING)
 
 
 def typical_cost(problem: QueueProblem, placement: np.ndarray) -> float:

@@ -10,7 +10,8 @@ from jaxplace.models.queue.problem import QueueProblem
 
 class Survey(NamedTuple):
     loads: Loads
-    overloaded: np.ndarray  # bool [open], in one of the scenarios that it comes closest to meeting
+    counted: np.ndarray  # int [needed]: the scenarios that it comes closest to meeting
+    overloaded: np.ndarray  # bool [open], in one of those
     violation: float
     cost: float
 
@@ -24,7 +25,7 @@ def survey(problem: QueueProblem, placement: np.ndarray) -> Survey:
     cost = problem.cost[loads.sites].sum()
     if problem.operating_cost.any():
         cost += problem.operating_cost[loads.sites] @ problem.utilisation(loads.sites[None, :], loads.load).mean(0)
-    return Survey(loads, excess[counted].any(0), float(totals[counted].sum()), float(cost))
+    return Survey(loads, counted, excess[counted].any(0), float(totals[counted].sum()), float(cost))
 
 
 def fewest_servers(problem: QueueProblem) -> float:

@@ -22,7 +22,7 @@ CELLS_PER_CANDIDATE = 4
 SERVERS_PER_REGION = 16
 WHOLE_UP_TO, TILE_SIDE = 24_000, 104  # cells
 AT_ONCE = 32  # tiles
-STEPS_PER_SITE = 4
+STEPS_PER_SITE, FEWEST_STEPS = 4, 1000
 OVERLAP = 2  # cells by which a tile reaches into the next, so that moves can cross the seam
 COARSE_UP_TO = 768  # cells; small sheets come in few sizes, since compiling would take longer than their search
 
@@ -56,6 +56,7 @@ class Sheets:
         self.radius = int(np.clip(np.sqrt(0.4 * SERVERS_PER_REGION * len(problem.sites) / servers), 4, 6))
         self.cells = np.arange(len(problem.sites)).reshape(problem.network.grid)
         self.whole = self.cells.size <= WHOLE_UP_TO
+        self.lightest = problem.demands.sum(1).argsort(kind="stable")[: problem.scenarios_needed]
         self.bounds = [self._bounds(side) for side in self.cells.shape]
 
     @property
@@ -77,7 +78,9 @@ class Sheets:
         spans, tiles = [self._span(each) for each in self.bounds], math.prod(len(each) - 1 for each in self.bounds)
         free = (self.problem.candidates & ~self.problem.required).sum()
         return Extent(
-            tiles, self._length(*spans) * LANES * len(self.problem.demands), STEPS_PER_SITE * int(free) // tiles
+            tiles,
+            self._length(*spans) * LANES * len(self.problem.demands),
+            max(FEWEST_STEPS, STEPS_PER_SITE * int(free) // tiles),
         )
 
     def graft(self, placement: np.ndarray, donors: np.ndarray) -> Cut:
@@ -148,7 +151,7 @@ class Sheets:
             capacity=self.capacity[:, self.kind[sites]],
             free=(pick(problem.candidates, sites) & ~problem.required[sites] & (beyond <= 0)).astype(np.uint8),
             judged=((sites >= 0) & (beyond <= 2 * self.reach)).astype(np.float32),
-            prices=self.prices.at(sites, self.whole),
+            prices=self.prices.at(sites, None if self.whole else self.lightest),
             tilings=tilings(*shape, stride, length, self.radius),
         )
         return sheet, sites

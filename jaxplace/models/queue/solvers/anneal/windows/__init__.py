@@ -17,7 +17,7 @@ MOVING = 11, 8, 5, 3, 1  # of them, in a window that is not the whole: the most 
 NEARBY = 64  # servers whose clients might be drawn into a window
 MOST_SITES, MOST_PAIRS = 1024, 2**23
 MOST_AT_ONCE = 64
-STEPS = 1000
+STEPS, BRIEF = 1000, 300  # large windows gain more from being cut anew
 
 
 class Windows:
@@ -50,7 +50,11 @@ class Windows:
 
     def extent(self, placement: np.ndarray) -> Extent:
         count = 1 if self.holds(placement) else max(2, int(placement.sum()) // 4)
-        return Extent(count, LANES * SLOTS // 8 * self.clients * len(self.problem.demands), STEPS)
+        return Extent(
+            count,
+            LANES * SLOTS // 8 * self.clients * len(self.problem.demands),
+            STEPS if count == 1 or self.clients <= 256 else BRIEF,
+        )
 
     def survey(self, placement: np.ndarray) -> Survey:
         if not (known := self._surveyed) or known[0] != placement.tobytes():
@@ -170,7 +174,7 @@ class Windows:
             kind=self.levels.kind[rows].astype(np.int32),
             capacity=self.levels.capacity,
             marks_per_level=self.levels.marks_per_level,
-            prices=self.prices.at(rows, len(servers) == len(loads.sites)),
+            prices=self.prices.at(rows, None if len(servers) == len(loads.sites) else now.counted),
         )
         return Cut(window, window.chain(slots), sites[free], lambda slots: np.isin(np.flatnonzero(free), slots))
 
