@@ -13,7 +13,7 @@ from scripts.benchmarks.common import markdown_table
 # Small to large and square to oblong, with slow to fast servers. Five problems share each, and so most compiling.
 FAMILIES = [(6, 6, "fast"), (4, 14, "slow"), (10, 10, "medium"), (8, 20, "slow"), (15, 15, "medium")]
 PROBLEMS_EACH = 5
-SOLVERS = {"dejavu": {}, "genetic": {"generations": 5000}, "auto": {"chains": 2, "steps": 6000}}
+SOLVERS = {"dejavu": {}, "genetic": {"generations": 5000}, "auto": {}}
 
 
 def draw(number: int) -> Settings:
@@ -46,7 +46,7 @@ def section() -> str:
     return (
         f"### The paper's 25-problem comparison\n\n{len(costs)} generated grids from 6×6 to 15×15 that vary what the "
         "paper's section 6.2 varies. Gaps are to the best of the three answers. `genetic` has 5,000 generations and "
-        "`auto` two chains of 6,000 steps. The paper puts DEJAVU 3.68% above a genetic algorithm that ran for days.\n\n"
+        "`auto` stops by itself. The paper puts DEJAVU 3.68% above a genetic algorithm that ran for days.\n\n"
         + markdown_table(["solver", "mean gap", "worst gap", "best on", "within 5% on", "median seconds"], rows)
     )
 

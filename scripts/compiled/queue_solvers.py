@@ -34,13 +34,13 @@ def _samples(problem: jaxplace.QueueProblem) -> list[chains.Cut]:
 def programs() -> Iterator[Program]:
     grid, network = (jaxplace.load(CONFIGS / f"queue-{name}.toml") for name in ("11x22", "backbone"))
     sheet, grafts = _samples(grid)
-    yield _annealing("annealing, 11×22", sheet, Budget(kernels=60, traffic=1e6))
-    yield _annealing("grafting, 11×22", grafts, Budget(kernels=60, traffic=1e6))
-    yield _annealing("annealing, 50 nodes", *_samples(network), Budget(kernels=60, traffic=1e6))
+    yield _annealing("annealing, 11×22", sheet, Budget(kernels=62, traffic=2e6))
+    yield _annealing("grafting, 11×22", grafts, Budget(kernels=54, traffic=1.3e6))
+    yield _annealing("annealing, 50 nodes", *_samples(network), Budget(kernels=46, traffic=4.6e5))
 
     arguments, _ = first_call(descent, "try_flips", lambda: jaxplace.solve(grid, "greedy"))
-    flips, budget = descent.try_flips.__wrapped__, Budget(kernels=20, traffic=1e4)
-    yield Program("greedy descent, 11×22", flips, arguments, budget, items=32, item="order", steps=STEPS_PER_WAIT)
+    flips, budget = descent.try_flips.__wrapped__, Budget(kernels=16, traffic=1.2e4)
+    yield Program("greedy descent, 11×22", flips, arguments, budget, items=32, item="lane", steps=STEPS_PER_WAIT)
 
     few = jaxplace.load(CONFIGS / "queue-11x22.toml", {"nodes.candidates": list(grid.sites[::9])})
     arguments, _ = first_call(enumeration, "scan", lambda: enumeration.search(few, Run()))
@@ -48,7 +48,7 @@ def programs() -> Iterator[Program]:
         "enumeration, 27 sites of 11×22",
         enumeration.scan.__wrapped__,
         arguments,
-        Budget(kernels=20, traffic=1e4),
+        Budget(kernels=12, traffic=3000),
         items=len(arguments[2][0]),
         item="placement",
         steps=STEPS_PER_WAIT,
@@ -56,8 +56,8 @@ def programs() -> Iterator[Program]:
     )
 
     arguments, _ = first_call(partitions, "violations", lambda: jaxplace.solve(grid, "dejavu"))
-    budget = Budget(kernels=20, traffic=1e6)
+    budget = Budget(kernels=6, traffic=5e4)
     yield Program("DEJAVU's parts, 11×22", partitions.violations.__wrapped__, arguments, budget, items=31, item="part")
     arguments, _ = first_call(dejavu, "append", lambda: jaxplace.solve(grid, "dejavu"))
-    budget = Budget(kernels=30, traffic=1e5)
+    budget = Budget(kernels=12, traffic=3.5e4)
     yield Program("DEJAVU's APPEND, 11×22", dejavu.append.__wrapped__, arguments, budget, steps=STEPS_PER_WAIT)
