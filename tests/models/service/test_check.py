@@ -83,6 +83,11 @@ def test_faults(sites, settings, fault):
     assert fault in found
 
 
+def test_full_coverage_names_the_clients_that_any_state_misses():
+    (fault,) = jaxplace.check(small([[0, 150], [150, 0]], [1, 2], survive=1), ["A", "B"]).faults
+    assert "(B down), not 100%: too far for the target are b, and in other states a;" in fault
+
+
 def test_given_counts_are_judged_and_paid_for():
     problem = small(TRIPS)
     needed = jaxplace.check(problem, ["B"]).sites[0]["servers"]

@@ -55,10 +55,13 @@ def shortfall(
     share = math.floor(found.share * 1e4 * (1 + SHARE_TOLERANCE / 2)) / 1e4
     target = _least_target(problem, first, second)
     remedy = f"service.coverage = {share:g}" + ("" if target is None else f" or service.target = {target:.10g}")
+    names = listing([problem.clients[client] for client in found.missed])
+    others = np.setdiff1d(_ever_missed(problem, first, second), found.missed)
+    if len(others) and problem.settings.coverage == 1:
+        names += f", and in other states {listing([problem.clients[client] for client in others])}"
     return (
         f"{100 * share:g}% of the demand is covered{state}, not {100 * problem.settings.coverage:g}%: "
-        f"too far for the target are {listing([problem.clients[client] for client in found.missed])}; "
-        f"{remedy} {hope}"
+        f"too far for the target are {names}; {remedy} {hope}"
     )
 
 
@@ -78,10 +81,13 @@ def _least_target(problem: ServiceProblem, *routes: Routes) -> float | None:
     return (math.floor(times[low] / step + 1e-6) + 1) * step
 
 
+def _ever_missed(problem: ServiceProblem, first: Routes, second: Routes) -> np.ndarray:
+    return np.flatnonzero((~first.covered | (~second.covered & bool(problem.settings.survive))) & (problem.demand > 0))
+
+
 def uncovered_rows(problem: ServiceProblem, first: Routes, second: Routes) -> list[dict[str, Any]]:
     """A row for each client that some state leaves without a promise, the largest first."""
-    missed = ~first.covered | (~second.covered & bool(problem.settings.survive))
-    clients, rows = np.flatnonzero(missed & (problem.demand > 0)), []
+    clients, rows = _ever_missed(problem, first, second), []
     for client in clients[np.argsort(-problem.demand[clients], kind="stable")]:
         routes, down = (second, first.site[client]) if first.covered[client] else (first, NONE)
         site = routes.site[client]

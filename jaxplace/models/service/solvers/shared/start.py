@@ -67,7 +67,8 @@ def _obstacle(problem: ServiceProblem) -> str | None:
     if not (best := least_coverage(problem, first, second)).suffices(problem):
         # Where service times differ, a nearer but slower site may take a client from its quickest.
         same = not np.ptp(problem.service_time[problem.candidates])
-        hope = "could be met" if same and most_sites(problem) >= allowed.sum() else "is the best to hope for"
+        unbounded = most_sites(problem) >= allowed.sum() and problem.settings.max_servers is None
+        hope = "could be met" if same and unbounded else "is the best to hope for"
         return f"even with every {sites} open, {shortfall(problem, best, first, second, hope)}"
     room = np.where(np.isfinite(trips), capacities(problem), 0)
     if heavy := names((room >= problem.demands.max(axis=0)[:, None]).sum(axis=1) <= survive):
