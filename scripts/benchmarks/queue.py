@@ -136,9 +136,9 @@ def large() -> str:
         ]
     columns = ["problem", "sites open", "of all", "seconds to a first answer", "seconds", "peak MB"]
     return (
-        "### Queue solvers on large problems\n\nWhole commands, with equal costs. The grids have the paper's targets and "
+        "### Queue solvers on large problems\n\nWhole commands; equal costs. The grids have the paper's targets and "
         "demands from 1 to 15. The cities are those of GeoNames with over 100,000 people, with 10 clients each and "
-        "servers that take at most 1,185, so that at least 53 are needed.\n\n" + markdown_table(columns, rows)
+        "servers that take at most 1,176, so that at least 53 are needed.\n\n" + markdown_table(columns, rows)
     )
 
 

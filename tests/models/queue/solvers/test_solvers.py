@@ -26,7 +26,7 @@ def test_auto_finds_the_proven_optimum(problem):
 
 def test_a_spent_budget_leaves_a_true_bound():
     problem = random_grid(1, SHAPE)
-    result = jaxplace.solve(problem, "exact", budget=0.01)
+    result = jaxplace.solve(problem, "exact", method="cpsat", budget=0.01)
     assert result.status == "feasible" and 0 < result.lower_bound < result.objective
 
 
