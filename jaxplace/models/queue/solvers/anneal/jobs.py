@@ -64,8 +64,8 @@ def anneal(jobs: Sequence[Job], run: Run, share: float = 1.0) -> list[Best]:
 
 
 def compile_ahead(cuts: Sequence[Cut]) -> None:
-    """Compiles or loads the programs for pieces of these shapes in a thread, while the caller prepares."""
-    pool, recipe = ThreadPoolExecutor(1), Recipe(np.uint32(0), *np.ones(4, np.float32))
+    """Compiles or loads the programs for pieces of these shapes in threads, while the caller prepares."""
+    pool, recipe = ThreadPoolExecutor(len(cuts)), Recipe(np.uint32(0), *np.ones(4, np.float32))
     for cut in cuts:
         length = _length(cut.piece, 2)
         if (name := _program(cut.piece, length)) not in _ahead:
