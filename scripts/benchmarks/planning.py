@@ -64,7 +64,7 @@ def cities(seconds: float = 55) -> str:
             figures = [run.result[key] for key in ("objective", "lower_bound", "status")]
             rows.append([minimise, *figures, run.seconds, round(run.peak_megabytes)])
     return (
-        "### Planning: 6,204 cities\n\nGeoNames cities by population, 20 sites, distances in km, and 1,000 km as covered. "
+        "### Planning: 6,204 cities\n\nGeoNames cities by population, 20 sites, and 1,000 km as covered. "
         f"`--time-limit {seconds}` with an empty compile cache; memory is that of the largest process.\n\n"
         + markdown_table(["minimise", "objective", "lower bound", "status", "seconds", "MB"], rows)
     )
@@ -78,8 +78,8 @@ def ufllib(seconds: float = 10) -> str:
             figures = f"{result['objective'] / float(row['optimum']) - 1:+.3%}", f"{result['gap']:.2%}"
             rows.append([row["file"], *figures, _reached(result["history"], result["objective"])])
     return (
-        f"### Proxy: UflLib\n\nFacility location with wide duality gaps; `--time-limit {seconds}` with an empty compile "
-        f"cache.\n\n{markdown_table(['file', 'above optimum', 'stated gap', 'found after, s'], rows)}"
+        f"### Proxy: UflLib\n\nFacility location with wide duality gaps; `--time-limit {seconds}` with an empty "
+        f"compile cache.\n\n{markdown_table(['file', 'above optimum', 'stated gap', 'found after, s'], rows)}"
     )
 
 
@@ -148,10 +148,10 @@ def against_spopt(nodes: tuple[int, ...] = (1, 11), cap: float = SPOPT_SECONDS) 
             )
     columns = ["question", "nodes", "jaxplace", "to its answer, s", "in all, s", "spopt", "seconds", "ratio"]
     return (
-        "### Planning: against spopt\n\nOR-Library pmed networks from the same distances; jaxplace is warm. spopt builds "
-        f"its model and gives it to HiGHS for at most {cap} s. Times to an answer include the proof where both have one. "
-        "jaxplace's time in all adds its tie-break on total distance and the effect of each site's loss, which spopt "
-        f"does not compute. A ratio under 1 is a loss.\n\n{markdown_table(columns, rows)}"
+        "### Planning: against spopt\n\nOR-Library pmed networks from the same distances; jaxplace is warm. spopt "
+        f"builds its model and gives it to HiGHS for at most {cap} s. Times to an answer include the proof where both "
+        "have one. jaxplace's time in all adds its tie-break on total distance and the effect of each site's loss, "
+        f"which spopt does not compute. A ratio under 1 is a loss.\n\n{markdown_table(columns, rows)}"
     )
 
 

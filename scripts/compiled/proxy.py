@@ -54,21 +54,21 @@ def _scoring() -> Iterator[Program]:
     placements = jax.ShapeDtypeStruct((BATCH, PLACES), bool)
     each = {"items": BATCH, "item": "placement"}
     for name, keys, kernels, traffic in (
-        ("total", {}, 99, 9e9),
-        ("p95 with a failure", {"minimise": "p95", "survive": 1}, 999, 9e9),
+        ("total", {}, 18, 6e4),
+        ("p95 with a failure", {"minimise": "p95", "survive": 1}, 360, 1.6e6),
     ):
         arguments = placements, scoring.tables(_problem(**keys))
         # The one wait is for each 32 open sites.
-        yield Program(f"proxy evaluate, {name}", scoring.score, arguments, Budget(kernels, traffic, waits=1), **each)
-    for name, keys, budget in (("total", {}, Budget(99, 9e9)), ("worst", {"minimise": "worst"}, Budget(99, 9e9))):
+        yield Program(f"evaluate, {name}", scoring.score, arguments, Budget(kernels, traffic, waits=1), **each)
+    for name, keys, budget in (("total", {}, Budget(25, 1.4e5)), ("worst", {"minimise": "worst"}, Budget(100, 2.9e5))):
         plan = genetic.plan(_problem(**keys), genetic.Settings(), Run())
-        yield generations(f"proxy genetic, {name}", plan, 64, budget)
+        yield generations(f"genetic, {name}", plan, 64, budget)
     for name, module, function, keys in (
         ("total", exhaustive, "best_rank", {}),
         ("with a failure", enumeration, "score_ranks", {"survive": 1}),
     ):
         solve = partial(jaxplace.solve, _problem(sites=2, **keys), "exhaustive")
-        yield _as_called(f"proxy exhaustive, {name}", module, function, solve, Budget(99, 9e9), x64=True)
+        yield _as_called(f"exhaustive, {name}", module, function, solve, Budget(37, 1e9), x64=True)
 
 
 def _plain_search() -> Iterator[Program]:
@@ -78,17 +78,17 @@ def _plain_search() -> Iterator[Program]:
     turn = {"steps": STEPS_PER_WAIT, "x64": True}
     arguments = listed, ones, ones, np.zeros(1024, np.int8), SITES, ascent.Climb(250, 0.1, 0.01, 1e9)
     yield Program(
-        "proxy ascent", partial(ascent.ascend.__wrapped__, slots=32, **stride), arguments, Budget(99, 9e9), **turn
+        "ascent", partial(ascent.ascend.__wrapped__, slots=32, **stride), arguments, Budget(25, 4.5e6), **turn
     )
     swapped = listed, np.arange(32, dtype=np.int32), False, 32
-    yield Program("proxy swaps", partial(swaps.descend.__wrapped__, **stride), swapped, Budget(99, 9e9), **turn)
+    yield Program("swaps", partial(swaps.descend.__wrapped__, **stride), swapped, Budget(63, 2.8e7), **turn)
 
 
 def _planning_search() -> Iterator[Program]:
     walking = partial(walk, _best(within=150, coverage=0.9), 1e9)
-    yield _as_called("proxy tabu search", tabu, "advance", walking, Budget(99, 9e9), steps=STEPS_PER_WAIT)
+    yield _as_called("tabu search", tabu, "advance", walking, Budget(45, 1.7e8), steps=STEPS_PER_WAIT)
     best = _best(capacity=60)
     climbing = partial(Relaxation(best).climb, 32)
-    yield _as_called("proxy prices", pricing, "ascend", climbing, Budget(99, 9e9), steps=STEPS_PER_WAIT, x64=True)
+    yield _as_called("prices", pricing, "ascend", climbing, Budget(61, 3.8e8), steps=STEPS_PER_WAIT, x64=True)
     routing = partial(Exchanges(best, 0).figures, best.latest[None])
-    yield _as_called("proxy tolls", tolls, "bounds", routing, Budget(99, 9e9), steps=tolls.STEPS)
+    yield _as_called("tolls", tolls, "bounds", routing, Budget(9, 6.7e7), steps=tolls.STEPS)

@@ -36,6 +36,7 @@ def check(problem: ProxyProblem, answer: Answer, losses: bool = True) -> Check:
     measures = _measures(problem, placement, routing)
     if settings.survive and figures and settings.minimise != "cost":
         measures["worst_loss"] = max(figures, key=figures.__getitem__)
+    measures["losses"] = [row | lost for row, lost in zip(rows, if_lost, strict=True) if lost]
     columns = next((dict.fromkeys(each) for each in if_lost if each), {})  # so that the origin's row has them too
     sites = [
         row | use | columns | lost

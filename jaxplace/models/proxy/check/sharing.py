@@ -1,5 +1,7 @@
 """Shares the demand among sites with capacities: a transport problem for HiGHS."""
 
+from typing import Any
+
 import numpy as np
 
 from jaxplace.models.proxy.check.routing import Routing, allowance
@@ -8,7 +10,7 @@ from jaxplace.search import highs
 from jaxplace.search.run import Run
 
 FIT = 1e-8  # relative; a load this little over a capacity is rounding
-STRICT = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
+STRICT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
 NODE_WORK = 2 * 10**6  # nodes × pairs, for whole clients
 
 Limit = tuple[float, float]  # a radius, and the most demand that may lie beyond it
@@ -62,7 +64,7 @@ class Sharing:
         if not len(pairs):
             return None
         clients, sites = len(self.demand), len(self.capacity)
-        rows = [
+        rows: list[Any] = [
             ([coo_array((np.ones(len(pairs)), (self.client, pairs)), (clients, len(pairs)))], 1, 1),
             ([coo_array((load / self.capacity[self.column], (self.column, pairs)), (sites, len(pairs)))], 0, 1),
         ]

@@ -43,6 +43,8 @@ class States:
             moved = column == down
             column, distance = np.where(moved, self.second[0], column), np.where(moved, self.second[1], distance)
         nearest = Routing(np.arange(len(column)), column, self.demand, distance, [])
+        if down is not None and self.problem.capacity is None and not self.problem.settings.survive:
+            return nearest  # nothing rests on this state, so it has no faults
         faults = self._reach_faults(nearest)
         if (column < 0).any() or self._fits(nearest):
             return nearest._replace(faults=faults)

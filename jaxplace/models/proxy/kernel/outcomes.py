@@ -78,8 +78,8 @@ class Question:
 
         numbers = demand, settings.within or 0, outside(settings.coverage), outside(share or 1), Formula.of(problem)
         kind = settings.minimise if share is None else "worst" if share == 1 else "percentile"
-        typed = jax.tree.map(lambda each: np.asarray(each, precision), numbers)
-        return cls(*typed, kind=kind, promises=settings.promise is not None, survive=bool(settings.survive))
+        question = cls(*numbers, kind, settings.promise is not None, bool(settings.survive))
+        return jax.tree.map(lambda each: np.asarray(each, precision), question)
 
     def verdict(self, near: Near, holders: int, fees: jax.Array, count: Any) -> Verdict:
         demand, whole = self.demand[:, None], self.demand.sum()

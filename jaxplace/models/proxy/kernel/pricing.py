@@ -79,7 +79,8 @@ def ascend(market: Market, start: Prices, climb: Climb, stride: int) -> Bound:
         weight = jnp.maximum(1 / (best.steps + 1), 0.02)
         now = prices._replace(tolls=tolls), sites, base, value
         kept = jax.tree.map(lambda new, old: jnp.where(value > best.value, new, old), now, tuple(best[:4]))
-        return Bound(*kept, best.shares + weight * (opened - best.shares), best.steps + 1), following, velocity
+        shares = best.shares + weight * (opened - best.shares)
+        return Bound._make((*kept, shares, best.steps + 1)), following, velocity
 
     nothing = jnp.zeros(len(market.states))
     first = Bound(start, nothing, jnp.float64(0), jnp.float64(-jnp.inf), nothing, jnp.int64(0))

@@ -46,7 +46,7 @@ def measured(problem: ProxyProblem, run: Run) -> ProxyProblem:
         return problem
     sites = sites[np.lexsort((_busiest_first(problem, sites, run.seed), ~given[sites]))]
     columns, done, reached = np.empty((len(sites), len(clients))), 0, np.zeros(len(clients), bool)
-    for block in _columns(problem, clients, sites):
+    for block in _columns(problem, clients, sites, clock.remaining):
         columns[done : done + len(block)], done = block, done + len(block)
         reached |= (block < np.inf).any(axis=0)
         if done >= least and clock.over and (reached.all() or run.over):
@@ -77,8 +77,8 @@ def _busiest_first(problem: ProxyProblem, sites: np.ndarray, seed: int) -> np.nd
     return np.random.default_rng(seed).exponential(size=len(sites)) / weights[network.sites[sites]]
 
 
-def _columns(problem: ProxyProblem, clients: np.ndarray, sites: np.ndarray) -> Iterator[np.ndarray]:
-    for part, block in problem.network.distance_blocks(clients=clients, sites=sites):
+def _columns(problem: ProxyProblem, clients: np.ndarray, sites: np.ndarray, seconds: float) -> Iterator[np.ndarray]:
+    for part, block in problem.network.distance_blocks(clients=clients, sites=sites, seconds=seconds):
         if problem.rules is not None:
             block[~problem.rules.permitted(clients, sites[part])] = np.inf
         yield block.T

@@ -37,7 +37,7 @@ def settle(best: Best, run: Run, work: float = np.inf, mend: Callable[[np.ndarra
         sites, builder = _useful(task, reaches[listed], fees), Builder()
         opened = builder.placements(task, sites, task.required[sites], exactly=False)
         builder.covering(task, sites, reaches[listed][:, sites])
-        nodes, work = None if work == np.inf else 1 + work // builder.size, work - builder.size
+        nodes, work = None if work == np.inf else 1 + int(work // builder.size), work - builder.size
         if fees.any():
             program = builder.program(Sum(opened, fees[sites]), scale)
             outcome = highs.minimise(program, run, nodes=nodes, objective_bound=float(best.cutoff * scale))
@@ -61,7 +61,7 @@ def settle(best: Best, run: Run, work: float = np.inf, mend: Callable[[np.ndarra
 
 def _apart(reaches: np.ndarray, clients: np.ndarray, most: int) -> list[int]:
     """The first of the clients, passing over those that share most of their sites with one that is taken."""
-    taken, claimed = [], np.zeros(reaches.shape[1], bool)
+    taken, claimed = list[int](), np.zeros(reaches.shape[1], bool)
     for client in clients.tolist():
         if len(taken) < most and (reaches[client] & claimed).sum() <= 0.7 * reaches[client].sum():
             taken.append(client)

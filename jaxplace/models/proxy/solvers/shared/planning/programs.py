@@ -27,7 +27,7 @@ def settle(
 
     It gives up on a program with over `size` entries, and once nodes × entries come to about `work`.
     """
-    task, bound, barred = best.task, 0.0, []
+    task, bound, barred = best.task, 0.0, list[np.ndarray]()
     sites = np.arange(len(task.sites)) if sites is None else sites
     by_state = task.survive and (task.capacity is not None or any(m.by_client and not m.all_up for m in task.measures))
     failing = set(best.start.tolist()) if by_state else set()
@@ -39,8 +39,8 @@ def settle(
         program = Formulation(task, sites, failing, horizon, best.typical)
         if program.size > size:
             break
-        for chosen in barred:
-            program.bar(chosen)
+        for placement in barred:
+            program.bar(placement)
         options: dict[str, Any] = {"gap": float(best.goal == ANYWHERE)}
         if work < np.inf:
             options["nodes"], work = 1 + work // program.size, work - max(30 * program.size, 10**5)

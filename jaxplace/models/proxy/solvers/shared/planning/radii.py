@@ -50,7 +50,7 @@ def least_radius(task: Task, share: float, run: Run, effort: Effort, starts: Ite
         # Radii that were left open split the range in two: one part may give a better answer, the other a bound.
         undecided = [radius for radius in undecided if low <= radius < high]
         ranges = [(task.around(max(undecided))[1], high), (low, min(undecided))] if undecided else [(low, high)]
-        start, stop = max(ranges, key=lambda each: each[1] - each[0])
+        start, stop = max(ranges if rounds else ranges[:1], key=lambda each: each[1] - each[0])
         if undecided and stop - start <= NARROW * high:
             if rounds >= last:
                 break

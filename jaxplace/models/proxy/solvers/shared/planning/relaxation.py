@@ -37,7 +37,7 @@ class Relaxation:
         for call in range(calls):
             if best.done:
                 return
-            climb = Climb(steps // calls, *rates[call : call + 2], float(best.cutoff))
+            climb = Climb(steps // calls, rates[call], rates[call + 1], float(best.cutoff))
             with jax.enable_x64():
                 found = jax.device_get(
                     pricing.ascend(self.on_device, self.prices, climb, stride=platform().steps_per_wait)
@@ -89,7 +89,7 @@ def _market(best: Best) -> pricing.Market:
         table[:sites, :clients] = np.where(usable[:sites, :clients], measure.of(task.distances.T), 0)
     levels = np.ones((len(task.measures), 1))
     if task.survive and task.capacity is None:
-        second = [not measure.all_up for measure in task.measures] / np.float64(task.count or task.most_sites)
+        second = np.array([not measure.all_up for measure in task.measures]) / (task.count or task.most_sites)
         levels = np.c_[1 - second, second]
     most = np.array([0.0, *(most for _, most in task.limits)])
     demand, typical = float(task.demand.sum()), best.typical or 1.0

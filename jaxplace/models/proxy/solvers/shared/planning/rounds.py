@@ -78,13 +78,14 @@ class Rounds:
     def _by_prices(self, number: int, more: float) -> None:
         best, task = self.best, self.task
         self._search_nearby(number, WALK_WORK * more)
-        if best.done:
+        aside = best.goal is not None or task.aim.all_up or (task.limits and not task.aim.by_client)
+        if best.done or (self.rounds == 0 and aside and task.capacity is None):
             return
         relaxed = self.relaxed
         relaxed.climb(STEPS, *((0.2, 0.002) if number == 0 else (0.02, 0.0005)))
         favourites = relaxed.favourites(int((2 * len(best.start) + 8) * more**0.25))
         if task.capacity is None:
-            self._search_nearby(1000 + number, WALK_WORK * more * (2 if self.rounds == 0 else 6))
+            self._search_nearby(1000 + number, WALK_WORK * more * (1 if self.rounds == 0 else 6))
         elif not best.done:
             self._exchange(favourites, number, int(DESCENTS * more))
         if self.rounds == 0:

@@ -23,7 +23,7 @@ ROUNDS = 2
 class Effort(NamedTuple):
     search: Callable[[Instance, Run, np.ndarray | None, int | None], Found]  # of a plain instance, in so many rounds
     exact: bool = False  # whether HiGHS does it all, however long that takes
-    rounds: int | None = None  # None fills the time limit, or else takes ROUNDS
+    rounds: int | None = None  # None fills the time limit, or else takes ROUNDS; 0 is a quick round, without HiGHS
 
 
 def least(task: Task, run: Run, effort: Effort, starts: Iterable[np.ndarray] = (), goal: float | None = None) -> Best:
@@ -80,7 +80,7 @@ def improve(best: Best, effort: Effort) -> None:
         _by_highs(best, run, np.inf)
     elif task.distances.size <= TINY or task.aim.strain:
         _by_highs(best, run, 10 * programs.NODE_WORK)
-    elif _is_easy(task):
+    elif _is_easy(task) and not (effort.rounds == 0 and task.limits):
         _by_highs(best, run.phase(0.5), programs.NODE_WORK)
     if best.done or effort.exact or task.aim.strain:
         return
@@ -100,7 +100,7 @@ def _is_easy(task: Task) -> bool:
         return task.distances.size <= SMALL_COVER
     radius = min(task.reach, *(measure.radius for measure in task.measures))
     summed = task.survive or task.capacity is not None or any(measure.travel for measure in task.measures)
-    return not summed and np.count_nonzero(task.distances <= radius) <= SPARSE
+    return not summed and int(np.count_nonzero(task.distances <= radius)) <= SPARSE
 
 
 def _by_highs(best: Best, run: Run, work: float) -> None:

@@ -34,7 +34,7 @@ def walk(best: Best, work: float, start: np.ndarray | None = None, seed: int = 0
     keys = np.random.default_rng([best.run.seed, seed]).integers(2**32, size=lanes, dtype=np.uint32)
     weights, prices = np.ones(width, np.float32), np.ones(len(by_client), np.float32)
     one = members, np.zeros(size, np.int32), weights, prices, members, np.float32(np.inf), np.int32(0), np.int32(0)
-    chains = tabu.Chain(*(np.repeat(np.asarray(each)[None], lanes, axis=0) for each in one), keys)
+    chains = tabu.Chain._make([*(np.repeat(np.asarray(each)[None], lanes, axis=0) for each in one), keys])
     form, value = tabu.Form(by_client, task.survive, device.steps_per_wait), np.inf
     steps, stride = max(64, int(work // step_work)), max(32, CALL_WORK // step_work // 32 * 32)
     for first in range(0, steps, stride):
