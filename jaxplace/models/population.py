@@ -75,6 +75,9 @@ class Scorer(Generic[Tables]):
         """Scores [..., site] placements on one device."""
         return _anywhere(placements, tables, self._method(tables, False))
 
+    def _copied_tables(self, problem: Any) -> list[Tables]:
+        return _copies(self.tables(problem))
+
     def _method(self, tables: Tables, packed: bool) -> Method:
         return Method(self._kernel, self._lanes_for(tables), packed, platform())
 
@@ -87,7 +90,11 @@ class Scorer(Generic[Tables]):
         shared = not (traced or platform().accelerator) and count > 1 and count * rows.shape[1] >= SPREAD_FROM
         found: Any = self._overridden(problem, **overrides) if self._overridden and overrides else self.tables(problem)
         tables, sound = found if isinstance(found, Doubtful) else (found, True)
-        scores = (_on_each_device if shared else _anywhere)(rows, tables, self._method(tables, packed))
+        if shared:
+            copies = _copies(tables) if overrides else kept(problem, self._copied_tables)
+            scores = _on_each_device(rows, copies, self._method(tables, packed))
+        else:
+            scores = _anywhere(rows, tables, self._method(tables, packed))
         scores = Scores(*((each if len(each) == count else each[:count]).reshape(shape) for each in scores))
         if is_traced(overrides):
             return void_unless(are_sound(problem, overrides) & sound, scores)
@@ -110,13 +117,17 @@ def _rows(placements: Any, sites: int) -> tuple[Any, tuple[int, ...]]:
     return placements.reshape(-1, sites), placements.shape[:-1]
 
 
-def _on_each_device(rows: Any, tables: Any, method: Method) -> Scores:
+def _copies(tables: Tables) -> list[Tables]:
+    return [jax.device_put(tables, device) for device in devices.local_devices()]
+
+
+def _on_each_device(rows: Any, copies: list[Any], method: Method) -> Scores:
     """CPU devices share memory, so going through NumPy hands each its rows without a copy."""
     rows, present = np.asarray(rows), devices.local_devices()
     each = -(-len(rows) // (64 * len(present))) * 64  # whole cache lines, which a device needs to use them in place
     pending = [
         _alone(jax.device_put(rows[first : first + each], device), tables, method)
-        for first, device in zip(range(0, len(rows), each), present, strict=False)
+        for first, device, tables in zip(range(0, len(rows), each), present, copies, strict=False)
     ]
     return Scores(*map(np.concatenate, zip(*pending, strict=True)))
 

@@ -37,16 +37,15 @@ class Layout:
         """[block, entry, site] from [pair], in the type of `fill`."""
         return _table(self._drawn, values, fill)
 
-    def lists(self, demands: np.ndarray, wide: np.dtype | None = None) -> Lists:
-        """For demand [scenario, client]. `wide` is the type of loads, by default the narrowest that is safe."""
+    def lists(self, demands: np.ndarray, least: Any = np.uint16) -> Lists:
+        """For demand [scenario, client]. Loads get the narrowest safe type from `least` up."""
         client, _, rank, level, capacity, _ = self.pairs
         # Clients that no site can serve are overload at the first site, but not its load, which may have a cost.
         lost = demands[:, self._listed[0] < 0].sum(1)
-        if wide is None:
-            most = int(demands.sum(1).max())
-            if most >= 2**16:  # no site gets more than the whole demand of the clients that list it
-                most = int(np.bincount(self.site, demands.max(0)[client]).max(initial=0) + lost.max())
-            wide = narrowest(max(2**16 - 1, most))
+        most = int(demands.sum(1).max())
+        if most > np.iinfo(least).max:  # no site gets more than the whole demand of the clients that list it
+            most = int(np.bincount(self.site, demands.max(0)[client]).max(initial=0) + lost.max())
+        wide = narrowest(max(np.iinfo(least).max, most))
         pad, index = padding(narrowest(len(self._listed) + 2)), np.zeros((), np.int32)
         # Ranks only rise along a site's list, so a block is needed from the least rank of its first entries on.
         opening = np.append(rank, np.int32(2**31 - 1))[self._drawn[::BLOCK]].min(1)
@@ -58,12 +57,16 @@ class Layout:
             clients=self.by_site(client, index),
             client_levels=self.by_site(level, pad),
             orphan_levels=self.by_site(pad - (rank == 0).astype(pad.dtype), pad) if (rank != level).any() else None,
-            capacity=self.by_site(np.minimum(capacity, np.iinfo(wide).max), np.zeros((), wide)),
+            capacity=self.by_site(_at_most(capacity, wide), np.zeros((), wide)),
             blocks_needed=needed.astype(np.int32),
             lost=lost.astype(wide) if lost.any() else None,
             candidates=self.candidates,
             positions=self.positions,
         )
+
+
+def _at_most(values: np.ndarray, kind: np.dtype) -> np.ndarray:
+    return np.minimum(values, np.iinfo(kind).max, out=np.empty(len(values), kind), casting="unsafe")
 
 
 def _depth(longest: int) -> int:

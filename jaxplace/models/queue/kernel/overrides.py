@@ -148,7 +148,7 @@ def _open_lists(problem: QueueProblem, asked: Asked, by_site: bool) -> tuple[Lis
     """Lists with 32-bit loads, and whole if ψ is traced."""
     pairs = neighbours.pairs(problem, cut=asked.cut and not asked.capacity)
     layout = Layout(pairs, len(problem.clients), problem.candidates)
-    lists = layout.lists(problem.demands, np.dtype(np.uint32))
+    lists = layout.lists(problem.demands, np.uint32)
     if not asked.capacity:
         return lists, None
     kind = np.arange(len(problem.sites)) if by_site else neighbours.alike(problem)[1]

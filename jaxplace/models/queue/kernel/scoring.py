@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxplace.compute.platforms import platform
 from jaxplace.models.population import Scorer
-from jaxplace.models.queue.kernel import neighbours, overrides
-from jaxplace.models.queue.kernel.lists import BLOCK, Lists
+from jaxplace.models.queue.kernel import overrides
+from jaxplace.models.queue.kernel.lists import Lists
 from jaxplace.models.queue.kernel.sums import site_sum
 from jaxplace.models.queue.kernel.tables import FREE, Frame, Tables, frame, host_tables, operating, suits_stencil
 from jaxplace.models.queue.kernel.totals import SiteScores, site_scores, totals
@@ -17,8 +17,6 @@ from jaxplace.models.result import Scores
 __all__ = ["FREE", "Frame", "SiteScores", "Tables", "evaluate", "frame", "host_tables", "operating", "site_scores"]
 __all__ += ["site_sum", "suits_stencil", "tables", "totals"]
 
-USUAL_DEPTH = 64  # sites that a client looks at
-
 
 def without_required_cost(problem: QueueProblem, tables: Tables) -> tuple[Tables, float]:
     """Tables for a search, and the cost left out of them. In float32, one dear site would drown the others."""
@@ -26,19 +24,6 @@ def without_required_cost(problem: QueueProblem, tables: Tables) -> tuple[Tables
         return tables, 0.0
     cost = frame(problem, len(tables.cost) > len(problem.sites)).pad(np.where(problem.required, 0, problem.cost))
     return tables._replace(cost=jax.device_put(cost)), float(problem.cost @ problem.required)
-
-
-def slowdown(problem: QueueProblem) -> float:
-    """Roughly how many times dearer than usual a call is where servers are far apart, so that clients look far."""
-    sites = np.flatnonzero(problem.candidates)
-    capacity = problem.capacity(sites, problem.nearest).mean()
-    servers = max(problem.demands.sum(1).mean() / max(capacity, 1), problem.required.sum(), 1)
-    if suits_stencil(problem):
-        everywhere, in_reach = len(problem.sites), neighbours.cells_within(len(neighbours.ring_capacities(problem)))
-    else:
-        everywhere, in_reach = len(sites), len(tables(problem).layout.sites) * BLOCK  # type: ignore[union-attr]
-    # The client that is worst off passes about four servers' shares of the sites.
-    return max(1.0, min(4 * everywhere / servers, in_reach) / USUAL_DEPTH)
 
 
 def lanes_for(tables: Tables) -> int:

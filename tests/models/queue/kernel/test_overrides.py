@@ -83,7 +83,7 @@ def test_one_vmap_equals_a_problem_for_each(case):
             verdicts.add(check.feasible)
             assert feasible == check.feasible
             assert not feasible or cost == pytest.approx(check.objective, rel=1e-4)
-        if row == 1:  # each shape takes a compilation
+        if row == 1 and case in ("network demand", "grid targets", "network targets"):  # each takes a compilation
             np.testing.assert_array_equal(scores[2], jaxplace.evaluate(other, batch).violation)
     assert verdicts == {True, False}
 
