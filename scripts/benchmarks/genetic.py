@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import jaxplace
-from scripts.benchmarks.common import ROOT, markdown_table, run_command, timed
+from scripts.benchmarks.common import PROBLEMS, ROOT, expected, markdown_table, run_command, timed
 
 PROBLEM = ROOT / "configs" / "queue-11x22.toml"
 POPULATION = 128
@@ -43,12 +43,18 @@ def numpy_evaluator(problem: Any) -> Callable[[np.ndarray], tuple[np.ndarray, np
     return evaluate
 
 
-def with_pymoo(problem: Any, eliminate_duplicates: bool) -> Search:
-    from pymoo.algorithms.soo.nonconvex.ga import GA
-    from pymoo.core.problem import Problem
+def bit_operators() -> dict[str, Any]:
+    """pymoo's stock operators for bit strings."""
     from pymoo.operators.crossover.pntx import TwoPointCrossover
     from pymoo.operators.mutation.bitflip import BitflipMutation
     from pymoo.operators.sampling.rnd import BinaryRandomSampling
+
+    return {"sampling": BinaryRandomSampling(), "crossover": TwoPointCrossover(), "mutation": BitflipMutation()}
+
+
+def with_pymoo(problem: Any, eliminate_duplicates: bool) -> Search:
+    from pymoo.algorithms.soo.nonconvex.ga import GA
+    from pymoo.core.problem import Problem
     from pymoo.optimize import minimize
 
     evaluate = numpy_evaluator(problem)
@@ -59,13 +65,7 @@ def with_pymoo(problem: Any, eliminate_duplicates: bool) -> Search:
         def _evaluate(self, placements: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
             out["F"], out["G"] = evaluate(placements)
 
-    algorithm = GA(
-        POPULATION,
-        sampling=BinaryRandomSampling(),
-        crossover=TwoPointCrossover(),
-        mutation=BitflipMutation(),
-        eliminate_duplicates=eliminate_duplicates,
-    )
+    algorithm = GA(POPULATION, **bit_operators(), eliminate_duplicates=eliminate_duplicates)
     wrapped = Placement(n_var=len(problem.sites), n_obj=1, n_ieq_constr=1, xl=0, xu=1, vtype=bool)
     ended, seconds = timed(lambda: minimize(wrapped, algorithm, ("time", SECONDS), seed=0))
     return ended.algorithm.evaluator.n_eval, seconds, None if ended.F is None else float(ended.F[0])
@@ -100,9 +100,9 @@ def with_evosax(problem: Any) -> Search:
     return len(bests) * 100 * POPULATION, time.perf_counter() - started, min(bests)
 
 
-def with_jaxplace(problem: Any) -> Search:
+def with_jaxplace(problem: Any, time_limit: float = SECONDS) -> Search:
     jaxplace.solve(problem, "genetic", population=POPULATION, time_limit=2)
-    result, seconds = timed(lambda: jaxplace.solve(problem, "genetic", population=POPULATION, time_limit=SECONDS))
+    result, seconds = timed(lambda: jaxplace.solve(problem, "genetic", population=POPULATION, time_limit=time_limit))
     counts = [
         int(count.replace(",", "")) for count in re.findall(r"\d[\d,]*", result.reason)
     ]  # generations, populations
@@ -132,18 +132,21 @@ def peers() -> str:
     )
 
 
-def quality() -> str:
+def quality(large_seconds: float = 60) -> str:
+    known = {row["problem"]: float(row["best_known"]) for row in expected()} | {"queue-100x100.toml": 6250.0}
+    cases = [("11x22", SECONDS, seed) for seed in SEEDS]
+    cases += [(name, SECONDS, 0) for name in ("8x9", "15x15", "20x30")] + [("100x100", large_seconds, 0)]
     rows = []
-    for seed in SEEDS:
-        flags = "--solver", "genetic", "--seed", seed, "--time-limit", 2 * SECONDS, "--json"
-        result = run_command("solve", PROBLEM, *flags, cold=True).result
-        reached = next((entry["seconds"] for entry in result["history"] if entry["objective"] <= 155), None)
-        rows.append([seed, result["objective"], reached, result["history"][-1]["seconds"]])
+    for name, seconds, seed in cases:
+        file, flags = f"queue-{name}.toml", ("--solver", "genetic", "--seed", seed, "--time-limit", seconds, "--json")
+        result = run_command("solve", PROBLEMS / file, *flags, cold=True).result
+        cost, last = result["objective"], result["history"][-1]["seconds"]
+        rows.append([name.replace("x", "×"), seed, seconds, known[file], cost, f"{cost / known[file] - 1:.2%}", last])
     return (
-        "### The `genetic` solver on the 11×22 grid\n\n"
-        f"`jaxplace solve --solver genetic --time-limit {2 * SECONDS}` from a random population, with an empty compile "
-        "cache. DEJAVU pays 168, and the best known cost is 147.\n\n"
-        + markdown_table(["seed", "cost", "seconds to 155", "seconds to its best"], rows)
+        "### The `genetic` solver on grids\n\n"
+        "`jaxplace solve --solver genetic --time-limit SECONDS` from a random population, with an empty compile cache. "
+        "The 100×100 grid is bred region by region.\n\n"
+        + markdown_table(["grid", "seed", "seconds", "best known", "cost", "above it", "seconds to its best"], rows)
     )
 
 

@@ -1,49 +1,71 @@
-"""Sweeps: time and memory as the runs grow, and a Dask cluster that loses a worker."""
+"""Sweeps: their rate and memory, one that is grown, killed and resumed, and every shipped study."""
 
+import json
+import operator
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from statistics import harmonic_mean
 from typing import Any
 
-from scripts.benchmarks.common import ROOT, markdown_table, run_command, run_python, timed
+import jaxplace
+from scripts.benchmarks.common import ROOT, markdown_table, run_command, timed
 
 LOOPBACK = "127.0.0.1"
+PROBLEM = ROOT / "configs" / "queue-11x22.toml"
+THROUGHPUTS = [1.55, 1.6, 1.65, 1.7]
+# Sweeps a study, given as JSON, and kills itself three quarters of the way through.
+_DYING = """
+import json, os, sys, jaxplace
+study, out, scheduler = json.loads(sys.argv[1])
+die = lambda done, total: done > 0.75 * total and os.kill(os.getpid(), 9)
+jaxplace.sweep(study, out, scheduler=scheduler, progress=die)
+"""
 
 
 def study(seeds: int) -> dict[str, Any]:
     """16 combinations on the 11×22 grid."""
     return {
-        "problem": str(ROOT / "configs" / "queue-11x22.toml"),
+        "problem": str(PROBLEM),
         "seeds": seeds,
         "set": {"solver.name": "genetic", "solver.population": 128, "solver.generations": 500},
-        "vary": {"solver.mutation_rate": [0.002, 0.005, 0.01, 0.02], "queue.min_throughput": [1.55, 1.6, 1.65, 1.7]},
+        "vary": {"solver.mutation_rate": [0.002, 0.005, 0.01, 0.02], "queue.min_throughput": THROUGHPUTS},
     }
 
 
-def scale(seed_counts: tuple[int, ...] = (64, 640)) -> str:
+def scale(seeds: int = 32) -> str:
     from jaxplace.files.toml import toml_text
+    from scripts.benchmarks.genetic import with_jaxplace
+
+    def long_rate(throughput: float) -> float:
+        evaluations, seconds, _ = with_jaxplace(jaxplace.load(PROBLEM, {"queue.min_throughput": throughput}), 3)
+        return evaluations / seconds
 
     rows = []
-    for seeds in seed_counts:
-        with tempfile.TemporaryDirectory() as folder:
-            file, cache = Path(folder) / "study.toml", Path(folder) / "cache"
-            file.write_text(toml_text(study(seeds)), encoding="utf-8")
-            shapes = run_command("sweep", file, "--dry-run", "--json").result["compiles"]
-            arguments = "-m", "jaxplace", "sweep", file, "--out", Path(folder) / "out", "--json"
-            ended = run_python(*arguments, environment={"JAX_COMPILATION_CACHE_DIR": str(cache)})
-            compiled = len(list(cache.glob("jit_over_devices*-cache")))
-        runs, feasible = ended.result["runs"], ended.result["statuses"].get("feasible", 0)
-        rate = runs * 128 * 501 / ended.seconds / 1e6
-        rows.append([runs, feasible, shapes, compiled, ended.seconds, rate, ended.peak_megabytes])
-    columns = ["runs", "feasible", "shapes", "compiles", "seconds", "million evaluations a second", "peak MB"]
+    with tempfile.TemporaryDirectory() as folder:
+        jaxplace.sweep(study(seeds) | {"set": study(1)["set"] | {"solver.generations": 1}, "seeds": 8})
+        long = harmonic_mean(list(map(long_rate, THROUGHPUTS)))  # each target has as many runs in the sweep
+
+        def add(how: str, runs: int, seconds: float, megabytes: float | None) -> None:
+            rate = runs * 128 * 501 / seconds
+            rows.append([how, runs, seconds, rate / 1e6, f"{rate / long:.0%}", megabytes])
+
+        found, seconds = timed(lambda: jaxplace.sweep(study(seeds), Path(folder) / "here"))
+        add("`jaxplace.sweep`, warm", found.total, seconds, None)
+        for count in (seeds, 10 * seeds):
+            file = Path(folder) / "study.toml"
+            file.write_text(toml_text(study(count)), encoding="utf-8")
+            ended = run_command("sweep", file, "--out", Path(folder) / str(count), "--json")
+            add("the whole command, warm cache", ended.result["runs"], ended.seconds, ended.peak_megabytes)
+    columns = ["how", "runs", "seconds", "million evaluations a second", "of long runs' rate", "peak MB"]
     return (
         "### Sweeps\n\n"
-        "`jaxplace sweep` of the `genetic` solver on the 11×22 grid: population 128, 500 generations, four mutation "
-        "rates and four throughput targets. Each row is a whole process with an empty compile cache, and includes "
-        "checking and saving every answer.\n\n" + markdown_table(columns, rows)
+        "The `genetic` solver on the 11×22 grid: population 128, 500 generations, four mutation rates and four "
+        "throughput targets. Times include checking and saving every answer. One long run on each core makes "
+        f"{long / 1e6:.2f} million evaluations a second on the same targets.\n\n" + markdown_table(columns, rows)
     )
 
 
@@ -59,6 +81,7 @@ def loopback_cluster(workers: int) -> Iterator[tuple[str, list[subprocess.Popen[
         stack.enter_context(cluster)
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--host", LOOPBACK]
         command += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0", "--no-nanny", "--nthreads", "1"]
+        command += ["--memory-limit", "0"]
         processes = []
         for _ in range(workers):
             processes.append(stack.enter_context(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)))
@@ -75,31 +98,46 @@ def answers(found: Any) -> list[Any]:
     ]
 
 
-def cluster() -> str:
-    from jaxplace.study.sweep import sweep
+def cluster(seeds: int = 8) -> str:
+    whole = study(seeds)
+    part = study(seeds // 2) | {"vary": whole["vary"] | {"solver.mutation_rate": [0.005, 0.02]}}
+    straight = answers(jaxplace.sweep(whole))
 
-    with tempfile.TemporaryDirectory() as folder:
-        here, here_seconds = timed(lambda: sweep(study(8), Path(folder) / "here"))
-        with loopback_cluster(2) as (address, workers):
+    def disturbed(where: str, scheduler: str | None, before_resuming: Any) -> list[Any]:
+        with tempfile.TemporaryDirectory() as out:
+            first = jaxplace.sweep(part, out, scheduler=scheduler).total
+            if subprocess.call([sys.executable, "-c", _DYING, json.dumps([whole, out, scheduler])], cwd=ROOT) == 0:
+                raise RuntimeError("the sweep was not killed")
+            kept = len(jaxplace.load_sweep(out).rows)
+            before_resuming()
+            found = answers(jaxplace.sweep(whole, out, scheduler=scheduler))
+            made = len((Path(out) / "runs.jsonl").read_bytes().splitlines())
+        return [where, first, kept, len(found), made, sum(map(operator.eq, found, straight))]
 
-            def kill_one(done: float, total: int) -> None:
-                if done >= total / 4:
-                    workers[0].kill()
-
-            far, far_seconds = timed(
-                lambda: sweep(study(8), Path(folder) / "far", scheduler=address, progress=kill_one)
-            )
-        same = sum(ours == theirs for ours, theirs in zip(answers(here), answers(far), strict=True))
-    rows = [
-        ["this process", here.total, here.total, here_seconds],
-        ["Dask, one worker killed", far.total, same, far_seconds],
-    ]
+    rows = [disturbed("this machine", None, lambda: None)]
+    with loopback_cluster(2) as (address, workers):
+        rows.append(disturbed("Dask, and a worker killed too", address, workers[0].kill))
     return (
-        "### A sweep on Dask\n\n"
-        "The same study with 8 seeds, here and on two Dask workers on the same machine, one of which is killed a "
-        "quarter of the way through. A run agrees if its row (but for `seconds`), placement and history are equal.\n\n"
-        + markdown_table(["where", "runs", "runs that agree", "seconds"], rows)
+        "### A sweep that is grown, killed and resumed\n\n"
+        "A quarter of the same study is run, and grown by more seeds and values. The process is killed on the way, and "
+        "the sweep is resumed. Dask has two workers on the same machine. A run agrees if its row (but for `seconds`), "
+        "placement and history are those of a sweep that ran straight through.\n\n"
+        + markdown_table(["where", "runs at first", "at the kill", "at the end", "ever saved", "that agree"], rows)
     )
 
 
-SECTIONS = {"sweep": scale, "sweep-cluster": cluster}
+def studies() -> str:
+    rows = []
+    for file in sorted((ROOT / "configs" / "studies").glob("*.toml")):
+        with tempfile.TemporaryDirectory() as out:
+            ended = run_command("sweep", file, "--out", out, "--json")
+        statuses = ", ".join(f"{count} {status}" for status, count in ended.result["statuses"].items())
+        rows.append([f"`{file.name}`", ended.result["runs"], statuses, ended.seconds])
+    return (
+        "### The shipped studies\n\n"
+        "`jaxplace sweep` of each file in `configs/studies/`, in full, compiling included.\n\n"
+        + markdown_table(["study", "runs", "statuses", "seconds"], rows)
+    )
+
+
+SECTIONS = {"sweep": scale, "sweep-cluster": cluster, "sweep-studies": studies}

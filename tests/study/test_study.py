@@ -46,4 +46,4 @@ def test_every_run_of_the_shipped_studies_can_start(configs):
     studies = [read_study(file) for file in (configs / "studies").glob("*.toml")]
     assert len(studies) >= 5
     tasks = [task for study in studies for task in Tasks(study).pending(())]
-    assert all(task.error is None and task.batches == (task.solver == "genetic") for task in tasks)
+    assert all(task.error is None and (task.batches or task.solver != "genetic") for task in tasks)

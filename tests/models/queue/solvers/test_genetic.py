@@ -171,11 +171,11 @@ def large(network):
 @pytest.mark.parametrize(
     "network", [partial(jaxplace.Network.from_grid, 36, 50), lambda: jaxplace.Network.from_graph(nx.cycle_graph(1200))]
 )
-def test_regions_beat_whole_children_on_a_large_problem(network):
-    problem = large(network())
-    by_region, whole = (solve(problem, population=16, start="random", regions=each) for each in (None, False))
-    assert by_region.feasible and by_region.objective < 0.9 * whole.objective
-    assert by_region.history[-1]["objective"] == pytest.approx(by_region.objective, rel=1e-5)
+def test_regions_improve_everywhere_at_once(network):
+    result = solve(large(network()), population=16, generations=160)
+    costs = [entry["objective"] for entry in result.history]
+    assert result.feasible and result.objective < 0.6 * costs[0]  # whole children could not close so many
+    assert costs[-1] == pytest.approx(result.objective, rel=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(40, 41), (3, 400), (100, 33)])

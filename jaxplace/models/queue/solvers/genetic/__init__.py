@@ -27,7 +27,6 @@ from jaxplace.search.run import Run
 
 LARGEST_RANDOM_START = 1000  # sites; with more, a random population takes too long to catch up with `greedy`
 REGIONS_FROM = 1000  # sites
-REGION_BUDGET = 4000  # generations
 REGION_SITES = 2000  # stands in for the size of the problem, in the default pressure
 LENIENT, STRICT = 3.0, 15.0  # the penalty for one server's worth of overload, in servers, with no selection pressure
 SITE_OVERLOAD = 0.1  # what any overload at a site adds to it, in servers' worth
@@ -80,7 +79,7 @@ def plan(problem: QueueProblem, settings: Settings, run: Run) -> Plan | Answer:
     frame, tables = _once(problem, _framed, padded, platform().accelerator)
     land, grid = tiled or (_once(problem, _geography, padded), frame.grid)
     bred = land.core.shape[2] if tiled else length
-    budget = REGION_BUDGET if tiled else int(np.clip(min(125 * length, 3e7 / length), 1000, 30_000))
+    budget = int(np.clip(4e7 / length, 1000, 4000) if tiled else np.clip(min(125 * length, 3e7 / length), 1000, 30_000))
     pressure = settings.selection_pressure
     if pressure is None:  # a short search must converge quickly, and a long one must not
         pressure = min(1, 2 * (REGION_SITES if tiled else length) / (settings.generations or budget))

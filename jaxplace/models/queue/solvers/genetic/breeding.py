@@ -94,7 +94,9 @@ def draw(key: jax.Array, fitter: jax.Array, length: int, style: Style, crossover
     index = jnp.uint16 if length < 2**15 else jnp.uint32
     looks = [(share**3 * NEARBY).astype(jnp.int32).astype(jnp.uint8) for share in shares[9:]]
     numbers = top, height * crosses, left, width, closes, opens, under(8, length)
-    return stored(Draws(yields.astype(jnp.uint8), ~moves & busy, own | 1, looks, *(each.astype(index) for each in numbers)))
+    return stored(
+        Draws(yields.astype(jnp.uint8), ~moves & busy, own | 1, looks, *(each.astype(index) for each in numbers))
+    )
 
 
 def from_father(key: jax.Array, draws: Draws, land: Geography, style: Style) -> jax.Array:
