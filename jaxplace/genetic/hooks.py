@@ -28,6 +28,9 @@ class Hooks(NamedTuple):
     distinct: bool = False
     objectives: int | None = None  # None if the fitness is one number
 
+    def usual_rate(self, genes: int) -> float:
+        return min(0.5, (fronts.MUTATIONS if self.objectives else 1) / genes)
+
 
 def shaped(value: Any, shape: tuple[int | None, ...], cause: str, place: str) -> jax.Array:
     """The value as an array, if it has this shape. None stands for any length."""

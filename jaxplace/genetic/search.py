@@ -19,7 +19,7 @@ from jaxplace.models.dispatch import check_run, versions
 from jaxplace.models.result import Result
 from jaxplace.schema import validate
 from jaxplace.search import fronts
-from jaxplace.search.evolve import evolve
+from jaxplace.search.evolve import best_of, evolve_islands
 from jaxplace.search.generation import Operators, Turn, unscored, whole
 from jaxplace.search.plan import LabelSettings, Outcome, Plan
 from jaxplace.search.run import Progress, Run
@@ -125,13 +125,19 @@ class Search:
     def plan(self, settings: LabelSettings) -> Plan:
         seal = np.frombuffer(self._seal, np.uint8)
         data = _Data(self._first, self.parameters, seal, self._code, settings.population)
-        # The best of several populations would be one front, and no better than any other.
-        return Plan(_operators, data, settings, self._length, threads=False, islands=not self._code.hooks.objectives)
+        if settings.mutation_rate is None:
+            settings = settings.model_copy(update={"mutation_rate": self._code.hooks.usual_rate(self._length)})
+        return Plan(_operators, data, settings, self._length, threads=False)
 
     def execute(self, settings: LabelSettings, run: Run) -> Result:
         check_run(run)
         with run.catching_interrupt():
-            return self.conclude(settings, run, evolve(self.plan(settings), run))
+            outcomes = evolve_islands(self.plan(settings), run)
+        outcome = best_of(outcomes)
+        if self._code.hooks.objectives and outcome.population is not None:  # their fronts make one
+            pooled = (np.hstack([getattr(each, name) for each in outcomes]) for name in ("population", "notes"))
+            outcome = outcome._replace(population=next(pooled), notes=next(pooled))
+        return self.conclude(settings, run, outcome)
 
     def conclude(self, settings: LabelSettings, run: Run, outcome: Outcome) -> Result:
         details: dict[str, Any] = {"generations": outcome.generations}
@@ -199,5 +205,8 @@ def _front(outcome: Outcome) -> dict[str, Any]:
     if outcome.genes is None or outcome.population is None:
         return {"front": [], "members": []}
     values, holders = np.unique(outcome.notes.T, axis=0, return_index=True)
-    kept = [place for place, each in enumerate(values) if not (values[:place] <= each).all(1).any()]
+    kept, left = [], np.arange(len(values))
+    while len(left):  # in this order nothing dominates the first that is left
+        kept.append(left[0])
+        left = left[(values[left] < values[left[0]]).any(1)]
     return {"front": values[kept].tolist(), "members": outcome.population.T[holders[kept]].tolist()}

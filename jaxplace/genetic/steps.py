@@ -62,7 +62,7 @@ def step(
     using = as_operators(hooks, key, genes, {})
     shape = (size, objectives) if objectives else (size,)
     shaped(state.fitness, shape, f"should have shape {list(shape)}", "state.fitness")
-    rate = 1 / max(len(genes), 2) if mutation_rate is None else mutation_rate
+    rate = hooks.usual_rate(len(genes)) if mutation_rate is None else mutation_rate
     reach = (labels or 1) if mutation_step is None else mutation_step
     if objectives:
         standing = generation.unscored(genes)._replace(fitness=jnp.arange(size, dtype=jnp.float32))

@@ -19,17 +19,25 @@ MOST_ISLANDS = 1024  # on one device
 
 def evolve(plan: Plan, run: Run) -> Outcome:
     """Runs one search, reporting each improvement to `run`."""
+    return best_of(evolve_islands(plan, run))
+
+
+def best_of(outcomes: list[Outcome]) -> Outcome:
+    best = min(outcomes, key=lambda outcome: outcome.history[-1][2] if outcome.history else np.inf)
+    return best if len(outcomes) == 1 else best._replace(reason=f"{best.reason} of {len(outcomes):,} populations")
+
+
+def evolve_islands(plan: Plan, run: Run) -> list[Outcome]:
+    """The outcome of each of a search's populations."""
     settings = plan.settings
     # A search that only the clock ends does not repeat anyway, so it has as many populations as fill the devices.
     timed_only = run.time_limit is not None and (settings.generations, settings.plateau, settings.target) == (None,) * 3
     count = width = 1
-    if timed_only and plan.islands and (platform().accelerator or not plan.threads):
+    if timed_only and (platform().accelerator or not plan.threads):
         width = platform().width(1, elements=plan.elements, bytes_each=plan.memory, most=MOST_ISLANDS)
         count = width * len(devices.local_devices())
     seeds = [(int(run.seed) + number * SEED_STRIDE) % 2**32 for number in range(count)]
-    outcomes = evolve_batch([(plan, seed) for seed in seeds], run, slots=count, width=width, report=run.report)
-    best = min(outcomes, key=lambda outcome: outcome.history[-1][2] if outcome.history else np.inf)
-    return best if count == 1 else best._replace(reason=f"{best.reason} of {count} populations")
+    return evolve_batch([(plan, seed) for seed in seeds], run, slots=count, width=width, report=run.report)
 
 
 def evolve_batch(

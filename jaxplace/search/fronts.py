@@ -1,4 +1,4 @@
-"""Several objectives: non-dominated sorting, crowding, and the generation of NSGA-II (Deb et al. 2002).
+"""Several objectives: non-dominated sorting, crowding, and a generation after NSGA-II (Deb et al. 2002).
 
 Values are float32 [objective, individual], and lower is better.
 """
@@ -17,6 +17,9 @@ from jaxplace.search.generation import Operators, Population, Turn, breed, count
 MAX_RANKED = 8192  # individuals at once; every pair is compared
 # A generation tells this many fronts apart, so that its loop has a fixed length on an accelerator.
 MOST_FRONTS = 16
+# Repeats rank last, so much of a population is dominated, and the usual two contestants would seldom include a leader.
+CONTESTANTS = 5
+MUTATIONS = 2  # genes a child, by default. With one, a third of the children would only repeat their parents
 
 
 def dominance(values: jax.Array, *, repeats_lose: bool = False) -> jax.Array:
@@ -89,8 +92,8 @@ def renewed(genes: jax.Array, values: jax.Array, children: jax.Array, score: Any
 
 
 def tournament(key: jax.Array, genes: jax.Array, standing: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Each parent is the better of two drawn from a population that is in order. Rotation would pair like with like."""
-    mothers, fathers = stored(below(key, len(standing), (2, 2, len(standing))).min(0))
+    """Each parent is the best of a few from a population that is in order. Rotation would pair like with like."""
+    mothers, fathers = stored(below(key, len(standing), (CONTESTANTS, 2, len(standing))).min(0))
     return genes[:, mothers], genes[:, fathers]
 
 

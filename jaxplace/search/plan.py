@@ -63,7 +63,6 @@ class Plan:
     length: int  # genes in an individual
     budget: int = 1000  # generations, if there is neither a setting nor a time limit
     threads: bool = True  # whether a generation is long enough to be worth splitting over a CPU's cores
-    islands: bool = True  # whether a run that only the clock ends may breed several populations and keep the best
     pads: bool = False  # whether its operators take `places_for(population)` individuals, so that few sizes compile
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """Two objectives, cost against p95 distance: `jaxplace.genetic` beside pymoo's NSGA-II."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,12 @@ class Plans:
     def in_jax(self, placements: Any) -> Any:
         import jax.numpy as jnp
 
-        nearest = jnp.where(placements.T[:, None, :], self.distances.T[:, :, None], self.worst[1]).min(0)
-        within = ((nearest[:, None] <= nearest[None]) * self.share[:, None, None]).sum(0)
+        # With the individuals innermost and the short axes unrolled, each line is one vectorised loop.
+        opened, far = placements.T[:, None], self.worst[1]
+        nearest = reduce(
+            jnp.minimum, (jnp.where(opened[at], to[:, None], far) for at, to in enumerate(self.distances.T))
+        )
+        within = sum(jnp.where(nearest[at][None] <= nearest, share, 0) for at, share in enumerate(self.share))
         return jnp.stack([placements @ self.cost, jnp.where(within >= 0.95, nearest, jnp.inf).min(0)], 1)
 
     def hypervolume(self, placements: Any) -> float:
@@ -66,20 +71,20 @@ def fronts(seeds: int = 5) -> str:
         return jax.random.bernoulli(key, 0.5, (size, len(plans.cost)))
 
     search = jaxplace.genetic.Search(plans.in_jax, start, objectives=2)
-    first = timed(lambda: search.run(population=POPULATION, generations=1))[1]
+    first = timed(lambda: search.run(population=POPULATION, time_limit=0.1))[1]
     with_pymoo(plans, 0, 2)
     for seed in range(seeds):
         theirs, their_seconds = timed(lambda seed=seed: with_pymoo(plans, seed, GENERATIONS))
         # The clock is read between chunks, so a little is left for the last one and for the answer.
-        limit = 0.95 * SHARE_OF_TIME * their_seconds
+        limit = 0.9 * SHARE_OF_TIME * their_seconds
         ours = search.run(population=POPULATION, seed=seed, time_limit=limit)
         volumes = (f"{plans.hypervolume(each):.5f}" for each in (theirs, ours.members))
         rows.append([seed, their_seconds, ours.seconds, their_seconds / ours.seconds, ours.generations, *volumes])
     columns = ["seed", "pymoo seconds", "jaxplace seconds", "ratio", "jaxplace generations"]
     return (
         "### Cost against p95 distance\n\n"
-        f"Any set of germany50's sites, at made-up costs. Both searches are NSGA-II with a population of {POPULATION} "
-        f"from random bits, on one core. pymoo runs {GENERATIONS} generations with its stock operators for bit strings "
+        f"Any set of germany50's sites, at made-up costs. Both searches have a population of {POPULATION} "
+        f"from random bits; jaxplace has one on each core and joins their fronts. pymoo's NSGA-II runs {GENERATIONS} generations with its stock operators for bit strings "
         "and a NumPy evaluator for the whole population; `genetic.Search` then gets a twentieth of that time, after "
         f"compiling once for {first:.1f} s. One NumPy function scores both fronts, and the hypervolume is the share of "
         "the box up to the cost of all sites and the greatest distance.\n\n"
