@@ -93,7 +93,7 @@ def drive(
 
 
 def _is_ready(state: Any) -> bool:
-    return all(leaf.is_ready() for leaf in jax.tree.leaves(state) if isinstance(leaf, jax.Array))
+    return all(leaf.is_ready() for leaf in jax.tree.leaves(state) if hasattr(leaf, "is_ready"))
 
 
 class _Saver:

@@ -37,7 +37,8 @@ class Problems:
             problem = load((file.parent if file else Path()) / os.path.expanduser(source), overrides)
         except InputError as error:
             return error
-        files = self._inputs[hash(identity(name, overrides))] = tuple(map(Path, problem.input_files))
+        files = tuple(map(Path, problem.input_files))
+        self._inputs[hash(identity(name, overrides))] = files
         for each in files:
             if each not in self._digests:
                 with each.open("rb") as content:

@@ -55,7 +55,7 @@ class Sweep:
         return f"<Sweep: {runs} run{'s' * (self.total != 1)}{over}{f', in {self.folder}' if self.folder else ''}>"
 
     def _repr_html_(self) -> str:
-        facts = {"runs": self.total, **Counter(row["status"] for row in self.rows)}
+        facts: dict[str, Any] = {"runs": self.total, **Counter(row["status"] for row in self.rows)}
         facts |= {"unfinished": self.total - len(self.rows) or None, "folder": self.folder}
         shown = ["run", *self.varied, "seed", "status", "objective", "sites"]
         return notebook_table("Sweep", facts, [{key: row.get(key) for key in shown} for row in self.rows])

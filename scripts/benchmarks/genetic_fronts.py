@@ -84,7 +84,8 @@ def fronts(seeds: int = 5) -> str:
     return (
         "### Cost against p95 distance\n\n"
         f"Any set of germany50's sites, at made-up costs. Both searches have a population of {POPULATION} "
-        f"from random bits; jaxplace has one on each core and joins their fronts. pymoo's NSGA-II runs {GENERATIONS} generations with its stock operators for bit strings "
+        f"from random bits; jaxplace has one on each core and joins their fronts. "
+        f"pymoo's NSGA-II runs {GENERATIONS} generations with its stock operators for bit strings "
         "and a NumPy evaluator for the whole population; `genetic.Search` then gets a twentieth of that time, after "
         f"compiling once for {first:.1f} s. One NumPy function scores both fronts, and the hypervolume is the share of "
         "the box up to the cost of all sites and the greatest distance.\n\n"

@@ -55,7 +55,7 @@ def generation(
     if tilings.land.ranks is None:
         bred = jax.vmap(breed_core, (0, 0, None))(holders, parents.notes, tilings.land)
     else:
-        land = Geography(*(jnp.asarray(each)[tiling] for each in tilings.land))
+        land = jax.tree.map(lambda each: jnp.asarray(each)[tiling], tilings.land)
         bred = jax.vmap(breed_core)(holders, parents.notes, land)
     flips = stored(bred ^ holders)
 
