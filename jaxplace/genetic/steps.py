@@ -57,7 +57,7 @@ def step(
     typed = jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
     key = shaped(key if typed else jax.random.wrap_key_data(key), (), "should be one key", "key")
     genes = genes_of(state.population, "state.population")
-    size, objectives = genes.shape[1], state.fitness.shape[1] if jnp.ndim(state.fitness) == 2 else None
+    size, objectives = genes.shape[1], state.fitness.shape[1] if getattr(state.fitness, "ndim", 1) == 2 else None
     hooks = Hooks(fitness, crossover, mutation, repair, selection, labels, distinct, objectives)
     using = as_operators(hooks, key, genes, {})
     shape = (size, objectives) if objectives else (size,)

@@ -54,16 +54,18 @@ def peeled(dominates: jax.Array, wanted: int, most: int, *, fixed: bool = False)
     return jnp.where(front < 0, most + rivals(front), front)
 
 
-def crowding(values: jax.Array, front: jax.Array) -> jax.Array:
+def crowding(values: jax.Array, front: jax.Array, *, repeats: bool = True) -> jax.Array:
     """Float32 [individual]: the gaps between its neighbours in its front, as shares of the front's extent, summed."""
     size = len(front)
     place, total = jnp.arange(size), jnp.zeros(size, jnp.float32)
-    for row in values:
-        among, value, order = lax.sort((front, row, place), num_keys=2)
+    for number, row in enumerate(values):
+        # Without repeats, a front's order by the second of two objectives is the reverse of its order by the first.
+        if number == 0 or repeats or len(values) > 2:
+            among, _, order = lax.sort((front, row, place), num_keys=2)
         first, last = (place == 0) | (among != jnp.roll(among, 1)), (place == size - 1) | (among != jnp.roll(among, -1))
         least = jnp.full(size + MOST_FRONTS, jnp.inf, row.dtype).at[front].min(row)
         greatest = jnp.full(size + MOST_FRONTS, -jnp.inf, row.dtype).at[front].max(row)
-        gap = (jnp.roll(value, -1) - jnp.roll(value, 1)) / (greatest - least)[among]
+        gap = jnp.abs(jnp.roll(row[order], -1) - jnp.roll(row[order], 1)) / (greatest - least)[among]
         total = total.at[order].add(jnp.where(first | last, jnp.inf, jnp.where(jnp.isfinite(gap), gap, 0)))
     return total
 
@@ -71,7 +73,7 @@ def crowding(values: jax.Array, front: jax.Array) -> jax.Array:
 def survivors(values: jax.Array, count: int, *, fixed: bool) -> jax.Array:
     """The numbers of the best `count`, by front and then the least crowded first. A repeat ranks behind its first."""
     front = peeled(stored(dominance(values, repeats_lose=True)), count, MOST_FRONTS, fixed=fixed)
-    return lax.sort((front, -crowding(values, front), jnp.arange(len(front))), num_keys=2)[2][:count]
+    return lax.sort((front, -crowding(values, front, repeats=False), jnp.arange(len(front))), num_keys=2)[2][:count]
 
 
 def ranked(genes: jax.Array, values: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:

@@ -52,7 +52,7 @@ def _rows(given: Any, folder: Path) -> Any:
 
 
 def _from_sheet(sheet: Sheet) -> list[dict[str, Any]]:
-    header = sheet.first_full_row()
+    header = sheet.first_full_row
     keys, body = sheet.rows[header][: sheet.extent(header)], sheet.body(header)
     _check_headings(keys, sheet.place(header))
     rows: dict[int, dict[str, Any]] = {row: {} for row in body}
