@@ -17,10 +17,10 @@ from jaxplace.files.results import from_dict
 from jaxplace.models import MODELS
 from jaxplace.models.result import Result
 from jaxplace.models.tabular import data_frame, notebook_table
-from jaxplace.study.manifest import Manifest, is_sweep, read_manifest
+from jaxplace.study.manifest import MANIFEST, Manifest, is_sweep, read_manifest
 from jaxplace.study.study import Study
 
-__all__ = ["Sweep", "is_sweep", "load_sweep"]
+__all__ = ["JOURNAL", "MANIFEST", "TABLE", "Sweep", "is_sweep", "load_sweep"]
 
 JOURNAL, TABLE = "runs.jsonl", "results.csv"
 OUTCOME = ("status", "objective", "lower_bound", "seconds", "reason")

@@ -10,11 +10,15 @@ import pytest
 
 import jaxplace
 from jaxplace import cli
+from jaxplace.compute.platforms import pretending
 from jaxplace.errors import InputError
 from jaxplace.models.proxy.solvers import genetic
-from jaxplace.study import batches
+from jaxplace.study import batches, work
+from jaxplace.study.folder import Folder
+from jaxplace.study.reading import read_study
 from jaxplace.study.results import load_sweep
-from jaxplace.study.sweep import sweep
+from jaxplace.study.sweep import dry_run, sweep
+from jaxplace.study.tasks import Tasks
 from scripts.benchmarks.sweep import answers
 
 
@@ -145,3 +149,29 @@ def test_the_command(study, capsys):
     assert cli.run(["sweep", str(study), "--out", str(out), "--device", "abacus"]) == 2
     assert cli.run(["sweep", str(study), "--out", str(out)]) == 0
     assert "20 of 20" in capsys.readouterr().out
+
+
+def test_annealing_runs_batch_and_give_what_solve_gives(configs):
+    problem, settings = jaxplace.load(configs / "queue-11x22.toml"), {"solver.name": "anneal", "solver.steps": 20}
+    study = {"problem": problem, "seeds": 3, "set": settings}
+    needs = dry_run(study)[1]
+    assert (needs.runs, needs.alone, needs.programs) == (3, 0, 1)
+    alone = [jaxplace.solve(problem, "anneal", seed=seed, steps=20).sites for seed in range(3)]
+    assert [result.sites for result in sweep(study).results] == alone and alone[0] != alone[1]
+
+
+def test_a_batch_is_saved_while_the_devices_search_the_next(study, monkeypatch):
+    events, wait, add = [], jax.block_until_ready, Folder.add
+    monkeypatch.setattr(jax, "block_until_ready", lambda state: events.append("wait") or wait(state))
+    monkeypatch.setattr(Folder, "add", lambda self, runs: events.append("save") or add(self, runs))
+    search = work.evolve_batch
+    monkeypatch.setattr(work, "evolve_batch", lambda *given, **more: events.append("batch") or search(*given, **more))
+    sweep(study, study.parent / "out")
+    assert " ".join(events).count("batch save wait") == 2 and events.count("batch") == 3
+
+
+def test_batches_follow_the_device_and_give_the_same_rows(undisturbed, study):
+    with pretending("gpu"):
+        (batch,) = batches.batches(Tasks(read_study(study)).pending(()), 80)
+        assert (batch.slots, batch.width) == (128, 64)
+        assert answers(sweep(study)) == answers(undisturbed)
