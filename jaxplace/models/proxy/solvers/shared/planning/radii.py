@@ -51,7 +51,7 @@ def least_radius(task: Task, share: float, run: Run, effort: Effort, starts: Ite
         undecided = [radius for radius in undecided if low <= radius < high]
         ranges = [(task.around(max(undecided))[1], high), (low, min(undecided))] if undecided else [(low, high)]
         start, stop = max(ranges if rounds else ranges[:1], key=lambda each: each[1] - each[0])
-        if undecided and stop - start <= NARROW * high:
+        if undecided and stop - start <= NARROW * (1 if rounds else 8) * high:
             if rounds >= last:
                 break
             rounds, undecided = rounds + 1, []
