@@ -29,6 +29,10 @@ class Steps(NamedTuple):
         nearest = jnp.round(short / self.bulk_capacity)
         return nearest - (nearest * self.bulk_capacity > short), nearest + (nearest * self.bulk_capacity < short)
 
+    def least_rate(self) -> Any:
+        """Float [site]: no load costs less per unit."""
+        return self.bulk_cost[0] / self.bulk_capacity[0]
+
     def topped_up(self, count: Any) -> tuple[Any, Any]:
         """The capacity and the cost [remainder, site] with `count` bulk servers."""
         return self.capacity + count * self.bulk_capacity, self.cost + count * self.bulk_cost
@@ -54,6 +58,9 @@ class Concave(NamedTuple):
 
     def price(self, load: Any) -> Any:
         return (self.intercept + self.slope * load[None]).min(axis=0)
+
+    def least_rate(self) -> Any:
+        return self.slope.min(axis=0)
 
     def stops(self, low: Any, high: Any) -> list[tuple[Any, Any]]:
         """By Lemma 2, a client's load need not be split."""

@@ -17,6 +17,7 @@ from jaxplace.search.run import Run
 
 TIE = 1 + 1e-12  # of amounts that tie, the largest is taken: a million like servers are then one pick
 PICKS_PER_CALL = 16
+MOST_SERVED = 16  # clients for each site that stay in the queues once served; every pick walks past them
 STOP_BYTES = 96  # for each place, site and remainder that is priced at once
 
 Best = tuple[jax.Array, jax.Array]  # float [site]: the least cost per unit, and the amount that has it
@@ -64,11 +65,15 @@ def _stop_within(client: Stretch, served: jax.Array, spent: jax.Array, prices: S
 def _best_by_walking(loads: Loads, queues: Queues, prices: Steps | Concave) -> Best:
     """Steps 5 and 6 for all sites at once. It leaves the queues early, so it is exact only for sites that can win."""
     spent, zero = _spent(loads, prices), jnp.zeros_like(loads.served)
+    rate = prices.least_rate() * (1 - 1e-9)  # short enough that rounding cannot hide a tie
 
     def going(carry: tuple) -> Any:
-        # A client whose route alone costs more than the best ratio cannot be part of a better one.
-        cheapest = queues.cost[carry[0]].min()
-        return (carry[0] < len(queues.cost)) & (cheapest <= carry[3][0].min() * TIE) & (cheapest < jnp.inf)
+        place, low, routing, (best, _) = carry
+        cost, to_beat = queues.cost[place], best.min() * TIE
+        # A client whose route alone costs more than the best ratio cannot be part of a better one. Nor can a site
+        # catch up if it is behind even with servers at their least rate, and each further unit costs more than that.
+        behind = (routing + rate * low - spent > to_beat * (low - loads.served)) & (cost + rate > to_beat)
+        return (place < len(queues.cost)) & ((cost <= to_beat) & (cost < jnp.inf) & ~behind).any()
 
     def take_next_client(carry: tuple) -> tuple:
         place, low, routing, best = carry
@@ -146,7 +151,7 @@ def assign(
     queues, queued = None, 0
     with jax.enable_x64():
         while waiting.any() and not run.over:
-            if queues is None or np.count_nonzero(waiting) < 0.7 * queued:
+            if queues is None or np.count_nonzero(waiting) < max(0.7 * queued, queued - MOST_SERVED * len(cost)):
                 # Served clients leave the queues. One of them, or none, fills the rest, since shapes must not change.
                 order, queued = order[waiting[order] > 0].reshape(len(order), -1), int(np.count_nonzero(waiting))
                 client = np.full(cost.shape[::-1], waiting.argmin(), np.int32)

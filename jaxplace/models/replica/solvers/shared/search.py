@@ -22,6 +22,7 @@ from jaxplace.search.run import Run
 
 NARROW, WIDE = 0.006, 0.04  # slacks of a region
 CLOSE_ENOUGH = 1e-7
+GREEDY_SHARE = 0.5  # of the time that is left
 REGION_SITES = 250
 REGION_WORK = 2e6  # HiGHS's nodes × pairs × undecided sites
 PROOF_WORK = 1e7  # HiGHS's nodes × pairs
@@ -116,7 +117,7 @@ def search(problem: ReplicaProblem, run: Run, prove: bool) -> Answer:
         return refusal
     highs.warm_up()
     instance = Instance(find_routes(reach, run)[0], run=run)
-    best = Search(instance, run, assign(instance, run)[0], PROOF_GAP if prove else CLOSE_ENOUGH)
+    best = Search(instance, run, assign(instance, run.phase(GREEDY_SHARE))[0], PROOF_GAP if prove else CLOSE_ENOUGH)
     if run.warm_start is not None:
         best.offer(_warm_flows(instance, run))
     if not len(instance.demand):
