@@ -36,7 +36,7 @@ def study(seeds: int) -> dict[str, Any]:
     }
 
 
-def scale(seeds: int = 32) -> str:
+def scale(seeds: int = 32, more_seeds: int = 320) -> str:
     from jaxplace.files.toml import toml_text
     from scripts.benchmarks.genetic import with_jaxplace
 
@@ -55,7 +55,7 @@ def scale(seeds: int = 32) -> str:
 
         found, seconds = timed(lambda: jaxplace.sweep(study(seeds), Path(folder) / "here"))
         add("`jaxplace.sweep`, warm", found.total, seconds, None)
-        for count in (seeds, 10 * seeds):
+        for count in (seeds, more_seeds):
             file = Path(folder) / "study.toml"
             file.write_text(toml_text(study(count)), encoding="utf-8")
             ended = run_command("sweep", file, "--out", Path(folder) / str(count), "--json")
