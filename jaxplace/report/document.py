@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import PurePath
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -54,7 +55,10 @@ def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
     clients = reading.in_words(reading.worst_served(markup.MOST_ROWS))
     repeat = {
         "problem file": placed.problem.file and PurePath(placed.problem.file).name,
-        "overrides": (result.problem or {}).get("overrides") or None,
+        **{
+            f"--set {key}": _without_folders(value)
+            for key, value in (result.problem or {}).get("overrides", {}).items()
+        },
         "solver settings": {key: value for key, value in result.settings.items() if value is not None} or None,
         "time limit": result.time_limit,
         "versions": result.versions or None,
@@ -74,6 +78,11 @@ def _result_page(placed: Placed, figures: Mapping[str, Figure]) -> str:
         markup.facts(other_facts(reading, result.details) | solver_facts(result) | repeat, "list"),
         markup.gallery(figure for name, figure in figures.items() if name == "convergence"),
     )
+
+
+def _without_folders(value: Any) -> Any:
+    """A page is passed on, and should not tell where its author keeps files."""
+    return PurePath(value).name if isinstance(value, str) and PurePath(value).is_absolute() else value
 
 
 def _comparison_page(comparison: Comparison, figures: Mapping[str, Figure]) -> str:

@@ -9,6 +9,8 @@ from jaxplace.models.problem import Problem
 from jaxplace.models.result import Check, Result
 from jaxplace.report.reading import Reading, Row
 
+LAST_COLUMNS = ("objective", "lower_bound", "total_distance", "sites")
+
 
 class SweepLike(Protocol):
     """What a report reads of a sweep, whose own package stands above this one."""
@@ -64,7 +66,15 @@ def solver_facts(result: Result) -> dict[str, Any]:
 def detail_tables(reading: Reading, result: Result) -> dict[str, list[Row]]:
     """A model's keys that read as tables, by title."""
     tables = {title: rows_of(result, key) for key, title in reading.view.tables.items()}
-    return {reading.worded(title): reading.in_words(rows) for title, rows in tables.items() if rows}
+    return {
+        reading.worded(title): reading.in_words(list(map(_answer_first, rows)))
+        for title, rows in tables.items()
+        if rows
+    }
+
+
+def _answer_first(row: Row) -> Row:
+    return {key: row[key] for key in sorted(row, key=LAST_COLUMNS.__contains__)}
 
 
 def rows_of(result: Result, key: str) -> list[Row]:

@@ -66,3 +66,10 @@ def test_a_damaged_line_of_a_sweep_is_run_again(command, good, bad):
     assert "0 of 1 run" in Path("runs/report.html").read_text("utf-8")
     assert command("sweep study.toml --out runs --json").json["runs"] == 1
     assert len(journal.read_text().splitlines()) == 2
+
+
+def test_a_page_names_files_without_their_folders(command):
+    Path("users.csv").write_text("name,demand\na,5\ne,1\n")
+    assert command("solve links.csv --demand users.csv --set proxy.sites=1 --solver greedy --report a.html").status == 0
+    page = Path("a.html").read_text("utf-8")
+    assert ("<dd>users.csv" in page, str(Path.cwd()) in page) == (True, False)
