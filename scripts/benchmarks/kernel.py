@@ -197,7 +197,7 @@ def set_up() -> str:
 SECTIONS = {
     "queue-kernel": kernel,
     "queue-scaling": scaling,
-    "queue-networks": networks,
+    "queue-lists": networks,
     "queue-overrides": overrides,
     "queue-set-up": set_up,
 }

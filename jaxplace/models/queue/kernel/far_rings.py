@@ -47,7 +47,8 @@ def until_served(demand: jax.Array, capacity: jax.Array, opened: jax.Array, firs
     # A placement with no server would keep all the others in the loop to the last ring.
     has_server = site_sum(opened.reshape(-1, lanes), jnp.maximum)[None] > 0
     load, limit, waiting = walk
-    return lax.while_loop(unsettled, visit, (jnp.int32(first), load, limit, waiting & (demand > 0)))[1:]
+    start: Walk = jnp.int32(first), load, limit, waiting & (demand > 0)
+    return lax.while_loop(unsettled, visit, start)[1:]
 
 
 def in_fronts(demand: jax.Array, capacity: jax.Array, opened: jax.Array, first: int, rings: Any, walk: Walk) -> Walk:
