@@ -55,7 +55,8 @@ def test_a_sweep_gets_its_page_in_its_folder(command):
 
 
 @pytest.mark.parametrize(
-    ("good", "bad"), [('"run":1', '"run":1.0'), ('"status":', '"status":[],"x":'), ('"step":null', '"step":"x"')]
+    ("good", "bad"),
+    [('"combination":0', '"combination":0.5'), ('"status":', '"status":[],"x":'), ('"step":null', '"step":"x"')],
 )
 def test_a_damaged_line_of_a_sweep_is_run_again(command, good, bad):
     Path("study.toml").write_text('format = 1\nproblem = "line.toml"\n[set]\n"solver.name" = "greedy"')
