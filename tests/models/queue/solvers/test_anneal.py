@@ -108,6 +108,15 @@ def test_runs_in_one_batch_end_as_they_do_alone():
         assert ended.steps == 2200 and ended.history[-1][2] == pytest.approx(alone.objective)
 
 
+@pytest.mark.parametrize("solver", ["auto", "anneal"])
+def test_a_sweep_batches_its_runs(solver, monkeypatch, tmp_path):
+    alone = [solve(NETWORK, seed=seed, steps=100).objective for seed in range(3)]
+    monkeypatch.setattr(anneal, "search", None)
+    chosen = {"solver.name": solver, "solver.chains": 2, "solver.steps": 100}
+    swept = jaxplace.sweep({"problem": NETWORK, "seeds": 3, "set": chosen}, tmp_path / "out")
+    assert [row["objective"] for row in swept.rows] == alone
+
+
 @BOTH
 def test_an_interrupted_search_resumes_to_the_same_end(problem, tmp_path):
     settings, run = anneal.Settings(chains=1, steps=3000), Run(checkpoint=tmp_path / "state.npz")

@@ -61,7 +61,7 @@ def ending(search: Search, state: State) -> str | None:
     """Why the search is over, if it is."""
     if not (search.problem.candidates & ~search.problem.required).any():
         return "every candidate is required"
-    if search.timed or not state.rounds:
+    if search.timed or state.rounds < 2:  # however large the problem, one cooling follows the descent
         return None
     if fraction(search, state) >= 0.95 if search.steps is None else state.steps >= search.steps:
         return "the work budget is spent"

@@ -1,5 +1,6 @@
 """A whole placement's traffic and score, on the host."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ def survey(problem: QueueProblem, placement: np.ndarray) -> Survey:
     excess = np.maximum(loads.load - loads.capacity, 0)
     totals = excess.sum(1) + problem.demands[:, loads.stranded].sum(1)
     counted = totals.argsort(kind="stable")[: problem.scenarios_needed]
-    cost = problem.cost[loads.sites].sum()
+    cost = math.fsum(problem.cost[loads.sites].tolist())
     if problem.operating_cost.any():
         cost += problem.operating_cost[loads.sites] @ problem.utilisation(loads.sites[None, :], loads.load).mean(0)
     return Survey(loads, counted, excess[counted].any(0), float(totals[counted].sum()), float(cost))
