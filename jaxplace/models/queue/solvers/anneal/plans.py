@@ -92,11 +92,8 @@ def together(searches: Sequence[tuple[Plan, int]], run: Run, *, alone: bool) -> 
 
     def observe(states: list[State], *_: object) -> bool:
         nonlocal resumed
-        if not resumed:  # a checkpoint holds numbers as arrays
-            resumed = True
-            latest[:] = (
-                State(*(each if np.ndim(each) else np.asarray(each).item() for each in state)) for state in states
-            )
+        if not resumed:
+            resumed, latest[:] = True, map(_plain, states)
         for state, history in zip(latest, histories, strict=True):
             if state.violation == 0 and (not history or state.cost < history[-1][2]):
                 history.append((run.elapsed, state.steps, state.cost))
@@ -112,6 +109,11 @@ def together(searches: Sequence[tuple[Plan, int]], run: Run, *, alone: bool) -> 
         Ended(state.placement, state.violation, _reason(search, state, run), state.steps, list(map(tuple, history)))
         for search, state, history in zip(fixed, latest, histories, strict=True)
     ]
+
+
+def _plain(state: State) -> State:
+    """A checkpoint holds numbers as arrays."""
+    return State._make(each if np.ndim(each) else np.asarray(each).item() for each in state)
 
 
 def _in_step(walks: list[rounds.Round], run: Run) -> list[State]:

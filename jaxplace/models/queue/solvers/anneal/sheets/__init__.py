@@ -147,7 +147,7 @@ class Sheets:
         shares = -(-pick(problem.demands, sites)[:, None] // np.arange(1, 4 * self.reach + 1)[:, None])
         sheet = Sheet(
             stride=np.int32(stride),
-            shares=np.minimum(shares, np.iinfo(self.capacity.dtype).max // 2).astype(self.capacity.dtype),
+            shares=np.minimum(shares, 2 ** (8 * self.capacity.itemsize - 1) - 1).astype(self.capacity.dtype),
             capacity=self.capacity[:, self.kind[sites]],
             free=(pick(problem.candidates, sites) & ~problem.required[sites] & (beyond <= 0)).astype(np.uint8),
             judged=((sites >= 0) & (beyond <= 2 * self.reach)).astype(np.float32),

@@ -73,7 +73,7 @@ class Sheet(NamedTuple):
 
         # A region could not see the clients that its move pushed over the border, so each colour now has a lane alone.
         change = stored(_total(energy[:, :VERIFYING], last.members))
-        change = sum(rows(change.ravel(), each * VERIFYING + last.colour) for each in last.around)
+        change = _total(change.ravel(), last.around * VERIFYING + last.colour[None])
         taken = rows(stored(change < chain.allowance + climate.slack), last.region) & (chain.pending != SETTLED)
 
         luck = stored(noise(climate, moves.shape))
@@ -130,7 +130,7 @@ class Sheet(NamedTuple):
 
 
 def _total(energy: jax.Array, members: jax.Array) -> jax.Array:
-    """Sums [cell, lane] by region, in a fixed order."""
+    """Sums the rows that int [member, region] lists for each region, in a fixed order."""
     return reduce(jnp.add, (rows(energy, each) for each in members))
 
 

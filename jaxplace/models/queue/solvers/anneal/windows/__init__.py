@@ -1,6 +1,7 @@
 """For networks, and grids whose servers stand far apart: windows of a few neighbouring servers and their clients."""
 
 from collections.abc import Hashable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Windows:
     def __init__(self, problem: QueueProblem, prices: Prices, home: np.ndarray, servers: float) -> None:
         """`servers` is about how many a good placement has."""
         self.problem, self.prices, self.home, self.levels = problem, prices, home, Levels(problem)
-        self.free, self.busy = problem.candidates & ~problem.required, problem.demands.any(0)
+        self.free, self.busy = problem.candidates & ~problem.required, problem.demands.max(0) > 0
         share = min(1, 1.3 * HELD / servers)
         self.clients = _rounded(int(share * self.busy.sum()))
         most = min(MOST_SITES if share == 1 else MOST_SITES // 4, MOST_PAIRS // self.clients)
@@ -33,7 +34,7 @@ class Windows:
         self.dearness = np.zeros(len(self.free))  # from 0 to 1, by rank
         self.dearness[self.free] = np.searchsorted(np.sort(cost), cost) / max(len(cost), 1)
         self._surveyed: tuple[bytes, Survey] | None = None
-        self._kept: tuple[bytes, dict[str, np.ndarray]] | None = None
+        self._kept: tuple[bytes, dict[str, Any]] | None = None
 
     @property
     def shape(self) -> Hashable:
@@ -77,7 +78,8 @@ class Windows:
             return
         waiting = placement.copy()
         while (waiting := waiting & placement).any():
-            now, cuts = self.survey(placement), []
+            now = self.survey(placement)
+            cuts: list[Cut] = []
             taken = np.zeros(len(placement), bool), np.zeros(len(self.busy), bool)
             for centre in random.permutation(np.flatnonzero(waiting))[: 4 * MOST_AT_ONCE]:
                 if len(cuts) < MOST_AT_ONCE and not taken[0][centre]:
@@ -178,9 +180,7 @@ class Windows:
         )
         return Cut(window, window.chain(slots), sites[free], lambda slots: np.isin(np.flatnonzero(free), slots))
 
-    def _geometry(
-        self, sites: np.ndarray, free: np.ndarray, clients: np.ndarray, columns: int
-    ) -> dict[str, np.ndarray]:
+    def _geometry(self, sites: np.ndarray, free: np.ndarray, clients: np.ndarray, columns: int) -> dict[str, Any]:
         """The large tables, which a whole problem keeps from one pass to the next."""
         name = b"".join(each.tobytes() for each in (sites, free, clients))
         if (known := self._kept) and known[0] == name:

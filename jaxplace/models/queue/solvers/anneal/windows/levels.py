@@ -9,7 +9,7 @@ from jaxplace.models.queue.problem import QueueProblem
 FEWEST_MARKS, MOST_MARKS, MOST_ENTRIES = 64, 8192, 2**18
 FEW_PAIRS = 2**18
 # A level is the bits of a float32, which rank as the float does. These two are above every distance within reach.
-REACH, BEYOND = np.float32([1e37, 2e37]).view(np.int32)
+REACH, BEYOND = np.float32(1e37).view(np.int32), np.float32(2e37).view(np.int32)
 
 
 class Levels:

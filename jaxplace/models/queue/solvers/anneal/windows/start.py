@@ -65,7 +65,7 @@ def _relief(
     helped, first = np.unique(server[order], return_index=True)
     # The other servers' farthest clients, and those with no path, get the closed site that is nearest.
     left = np.setdiff1d(np.flatnonzero(now.overloaded), helped)
-    busy = problem.demands.any(0)
+    busy = problem.demands.max(0) > 0
     pairs = np.flatnonzero(busy[loads.client])
     clients = np.r_[
         loads.client[pairs[np.searchsorted(loads.server[pairs], left)]], np.flatnonzero(loads.stranded & busy)
