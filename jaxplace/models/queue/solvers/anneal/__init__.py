@@ -14,8 +14,8 @@ from jaxplace.search.run import Run
 
 
 class Settings(Table):
-    chains: int | None = Field(None, ge=1, le=4096)
-    steps: int | None = Field(None, ge=1, le=MAX_STEPS)
+    chains: int | None = Field(default=None, ge=1, le=4096)
+    steps: int | None = Field(default=None, ge=1, le=MAX_STEPS)
 
 
 def solve(problem: QueueProblem, settings: Settings, run: Run) -> Answer:
