@@ -12,7 +12,7 @@ from scripts.benchmarks.common import SHARED, markdown_table, run_command, timed
 from scripts.benchmarks.proxy import DATA, problem_file
 
 PLANNING = SHARED / "planning"
-SPOPT_SECONDS = 15
+SPOPT_SECONDS = 12
 
 
 def _solved(path: Any, *settings: str, seconds: float | None = None, cold: bool = True) -> Any:

@@ -18,6 +18,7 @@ TINY = 2500  # pairs; HiGHS is done with these before a kernel would be compiled
 SPARSE = 40_000  # pairs within a radius; HiGHS is quick on so few
 SMALL_COVER = 10**5  # pairs
 ROUNDS = 2
+COMPILE_SECONDS = 1.2
 
 
 class Effort(NamedTuple):
@@ -83,6 +84,8 @@ def improve(best: Best, effort: Effort) -> None:
     elif _is_easy(task) and not (effort.rounds == 0 and task.limits):
         _by_highs(best, run.phase(0.5), programs.NODE_WORK)
     if best.done or effort.exact or task.aim.strain:
+        return
+    if task.aim.all_up and best.goal is None and run.remaining < COMPILE_SECONDS:  # a tie is not worth being late for
         return
     from jaxplace.models.proxy.solvers.shared.planning.rounds import Rounds
 
