@@ -14,7 +14,7 @@ from jaxplace.compute.fusion import stored
 from jaxplace.compute.platforms import platform
 from jaxplace.models.result import Scores
 from jaxplace.models.service.kernel.groups import SURE, combined, folded, leaders, listed, picked
-from jaxplace.models.service.kernel.sizing import servers_for
+from jaxplace.models.service.kernel.sizing import by_utilisation, servers_for
 from jaxplace.models.service.kernel.tables import UNCOVERED, UNREACHABLE, Sites, Tables
 
 SLOT_BITS = 16
@@ -44,7 +44,7 @@ def score(tables: Tables, slots: jax.Array) -> Scores:
     rate = _rate(tables, first, first.slot, width)
     margin = _least_margin(tables, first, first.slot, width)
     uncovered = missed(first).sum(axis=1)  # [lane, period]
-    sizes = jnp.stack([sites.seconds, sites.workers, sites.usable]).reshape(3, -1)
+    sizes = jnp.stack([sites.seconds, sites.workers, sites.capacity, sites.capacity_rest]).reshape(4, -1)
     all_up = rate.reshape(slots.size, -1), margin.reshape(slots.size, -1)
     if tables.survive:
         lost = _summed(first.slot, missed(last) - missed(first), width)
@@ -54,7 +54,7 @@ def score(tables: Tables, slots: jax.Array) -> Scores:
         servers = _size(tables, sizes, *all_up)
     servers = jnp.where(is_open, servers.reshape(slots.shape), 0)
 
-    cost = (sites.fee + sites.price * servers + sites.request_cost * rate.mean(axis=2)).sum(axis=1)
+    cost = (sites.fee + sites.price * servers + sites.request_cost * 2 * rate.mean(axis=2)).sum(axis=1)
     totals = demands.sum(axis=0)
     allowed = jnp.where(tables.spare_share > 0, tables.spare_share * (1 + tables.rounding) + 1e-12, 0) * totals
     short = jnp.maximum(uncovered - allowed[None], 0)
@@ -124,12 +124,13 @@ def _nearest(tables: Tables, slots: jax.Array) -> list[Route]:
     return routes
 
 
-def _size(tables: Tables, sizes: jax.Array, rate: jax.Array, margin: jax.Array) -> jax.Array:
-    """Float [queue] from [queue, period] rates and margins, and the sites' seconds, workers and usable workers."""
+def _size(tables: Tables, sizes: jax.Array, parts: jax.Array, margin: jax.Array) -> jax.Array:
+    """Float [queue] from the parts of its rates, its margins, and its site's seconds, workers and capacity."""
+    (seconds, workers, capacity, capacity_rest), (rate, rest) = sizes[:, :, None], jnp.split(parts, 2, axis=1)
+    least, load = by_utilisation(tables, rate, rest, capacity, capacity_rest), (rate + rest) * seconds
     if tables.steady:
-        rate = rate.max(axis=1, keepdims=True)
-    seconds, workers, usable = sizes[:, :, None]
-    return servers_for(tables, rate * seconds, margin, workers, usable).max(axis=1)
+        least, load = least.max(axis=1, keepdims=True), load.max(axis=1, keepdims=True)
+    return servers_for(tables, least, load, margin, workers).max(axis=1)
 
 
 def _queues(tables: Tables, first: Route, second: Route, is_open: jax.Array) -> tuple[jax.Array, ...]:
@@ -145,7 +146,7 @@ def _queues(tables: Tables, first: Route, second: Route, is_open: jax.Array) -> 
         pair, helper = leaders(pair, width**2, tables.accelerator), second.slot
     helper = jnp.concatenate([helper, slots], axis=1)
     moved, reached = _rate(tables, second, pair, helper.shape[1]), _least_margin(tables, second, pair, helper.shape[1])
-    occurs = (moved > 0).any(axis=2) | jnp.pad(is_open, ((0, 0), (helper.shape[1] - width, 0)))
+    occurs = (moved != 0).any(axis=2) | jnp.pad(is_open, ((0, 0), (helper.shape[1] - width, 0)))
     return helper + width * jnp.arange(lanes, dtype=jnp.int32)[:, None], occurs, moved, reached
 
 
@@ -175,8 +176,8 @@ def _size_for_failures(
 
 
 def _rate(tables: Tables, route: Route, group: jax.Array, count: int) -> jax.Array:
-    """Float [lane, group, period]: requests a second."""
-    return _summed(group, jnp.where(route.stranded[..., None], 0, tables.demands[None]), count)
+    """Float [lane, group, 2 × period]: requests a second, in the two parts of `Tables.parts`."""
+    return _summed(group, jnp.where(route.stranded[..., None], 0, tables.parts[None]), count)
 
 
 def _summed(group: jax.Array, values: jax.Array, count: int) -> jax.Array:

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxplace.models.population import Scorer
+from jaxplace.models.population import Scorer, is_traced
 from jaxplace.models.result import Scores
 from jaxplace.models.service.kernel import fleet
 from jaxplace.models.service.kernel.groups import listed, running_count
-from jaxplace.models.service.kernel.tables import Tables, host_tables
+from jaxplace.models.service.kernel.tables import Tables, host_tables, in_parts
 from jaxplace.models.service.problem import ServiceProblem
 
 # A CPU scores each chunk in the fewest of these slots that hold it. Each width is compiled, so there are few.
@@ -68,8 +68,17 @@ def _lanes_for(whole: Whole) -> int:
 def _overridden(problem: ServiceProblem, demand: Any = None, cost: Any = None) -> Whole:
     whole = _scorer.tables(problem) if demand is None else _scorer.kept(problem, whole_tables, True)
     if demand is not None:
-        demands = jnp.pad(jnp.asarray(demand, whole.cost.dtype), (0, len(whole.tables.demands) - len(demand)))[:, None]
-        whole = whole._replace(tables=replace(whole.tables, demands=demands, steady=True))
+        tables, real, column = whole.tables, whole.cost.dtype, demand[:, None]
+        if is_traced(demand):  # it is rounded already, and its sums will be too
+            parts: Any = jnp.pad(column, ((0, 0), (0, 1)))
+            rounding = tables.rounding
+        else:
+            parts, rounding = in_parts(column), tables.load_rounding
+        filling = (0, len(tables.demands) - len(demand)), (0, 0)
+        demands, parts = (jnp.pad(jnp.asarray(each, real), filling) for each in (column, parts))
+        whole = whole._replace(
+            tables=replace(tables, demands=demands, parts=parts, load_rounding=rounding, steady=True)
+        )
     return whole if cost is None else whole._replace(cost=jnp.asarray(cost, whole.cost.dtype))
 
 

@@ -6,18 +6,30 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxplace.models.service.kernel.tables import UNCOVERED, Tables
+from jaxplace.models.service.kernel.tables import CAPACITY_BITS, UNCOVERED, Tables
 from jaxplace.models.service.problem import SERVER_TOLERANCE
 from jaxplace.queueing.erlang import ample_workers, delayed_late
 
 
-def servers_for(tables: Tables, load: jax.Array, margin: jax.Array, workers: jax.Array, usable: jax.Array) -> jax.Array:
-    """The least count that keeps to the utilisation, and meets the target of a client with that margin."""
-    shape = jnp.broadcast_shapes(load.shape, margin.shape)
+def by_utilisation(
+    tables: Tables, rate: jax.Array, rest: jax.Array, capacity: jax.Array, spare: jax.Array
+) -> jax.Array:
+    """The least count for `rate + rest` requests a second, at `capacity + spare` for each server.
+
+    Loads are often a round number of servers or just past one, which a quotient cannot tell apart. So the quotient only
+    finds the nearest count, and a difference that is exact in its large parts says whether that is enough.
+    """
+    near = jnp.round((rate + rest) / (capacity + spare))
+    excess = (rate - near * capacity) + (rest - near * spare)
+    rounding = jnp.where(near <= 2**CAPACITY_BITS, tables.load_rounding, tables.rounding)
+    return jnp.maximum(near + (excess > (SERVER_TOLERANCE + rounding * near) * capacity), 1)
+
+
+def servers_for(tables: Tables, least: jax.Array, load: jax.Array, margin: jax.Array, workers: jax.Array) -> jax.Array:
+    """The first count from `least` up that meets the target of a client with that margin."""
+    shape = load.shape
     # In one long row, the loops over these have no short ends that a CPU would take one element at a time.
-    load, margin, workers, usable = (jnp.broadcast_to(each, shape).ravel() for each in (load, margin, workers, usable))
-    # Loads are often a round number of servers, which a sum or a quotient may miss by a few units in the last place.
-    least = jnp.maximum(jnp.ceil(load / usable * (1 - tables.rounding) - SERVER_TOLERANCE), 1)
+    least, load, margin, workers = (jnp.broadcast_to(each, shape).ravel() for each in (least, load, margin, workers))
     ample = jnp.where(margin < UNCOVERED, jnp.floor(ample_workers(load, margin) / workers) + 1, least)
     allowed = tables.late_share * (1 + tables.leniency) * -jnp.expm1(-margin)
 

@@ -50,6 +50,12 @@ def test_round_loads_get_the_checkers_count_and_overrides_may_be_traced():
     assert (score(on_the_limit * (1 + 2e-6), 0.0 * counts) == counts + 1).all()
 
 
+@pytest.mark.parametrize(("nudge", "servers"), [(0, 60), (1e-4, 61), (-1e-4, 60)])
+def test_a_load_nearer_a_limit_than_float32_resolves_gets_the_checkers_count(nudge, servers):
+    problem = small([[0], [0], [0]], [7200.1, 7199.7, 7200.2 + nudge], workers=8, target=10_000, server_cost=1)
+    assert jaxplace.evaluate(problem, [[True]]).cost[0] == jaxplace.check(problem, ["A"]).objective == servers
+
+
 def test_a_million_workers_and_a_site_that_is_no_candidate():
     problem = small([[100, 0]], 4.9e7, max_utilisation=0.99999, server_cost=1, candidates=["A"], cost=7)
     cost, feasible, _ = jaxplace.evaluate(problem, [[True, False], [True, True]])

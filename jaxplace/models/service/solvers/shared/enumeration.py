@@ -57,7 +57,9 @@ def prove(incumbent: Incumbent) -> Answer:
     width = min(padded(int(np.flatnonzero(wanted).max(initial=1))), len(floor) - 1)
     nearest = math.inf, np.zeros(0, int)
     with jax.enable_x64(True):
-        tables = jax.device_put(replace(host_tables(problem), rounding=np.float64(1e-11), leniency=np.float64(1e-6)))
+        doubt = np.float64(1e-11)
+        tables = replace(host_tables(problem), rounding=doubt, load_rounding=doubt, leniency=np.float64(1e-6))
+        tables = jax.device_put(tables)
         lanes, count = fleet.lanes_for(tables, width, 64), len(devices.local_devices())
         turns = max(1, WORK_A_CALL // (lanes * (tables.demands.size + width))) if total > FEW else 1
         offsets = np.arange(count * turns * lanes).reshape(count * turns, lanes)
