@@ -29,10 +29,10 @@ class Geography(NamedTuple):
 def geography(problem: ServiceProblem, tables: Tables) -> Geography:
     trips = problem.candidate_trips
     home = (trips[problem.demand > 0] if problem.demand.any() else trips).argmin(axis=0)
-    homes, which = np.unique(home, return_inverse=True)
-    near = np.argsort(tables.rank[:-1, homes].T, axis=1, kind="stable")[:, :NEIGHBOURS][which]
-    home, near = (np.concatenate([each, each[:1]]).astype(np.int32) for each in (home, near))
-    return Geography(home, near, np.append(problem.required[problem.candidates], False))
+    distinct, which = np.unique(home, return_inverse=True)
+    near = np.argsort(tables.rank[:-1, distinct].T, axis=1, kind="stable")[:, :NEIGHBOURS][which]
+    homes, nears = (np.concatenate([each, each[:1]]).astype(np.int32) for each in (home, near))
+    return Geography(homes, nears, np.append(problem.required[problem.candidates], False))
 
 
 def changed(key: jax.Array, tables: Tables, places: Geography, slots: jax.Array) -> jax.Array:
