@@ -93,6 +93,7 @@ def test_generated_problems_are_feasible_and_repeat(service, targets):
 def test_a_fallback_says_that_it_is_one(solver):
     result = jaxplace.solve(random_grid(1, SHAPE), solver, time_limit=1e-9)
     assert result.feasible and "time limit" in result.reason and result.reason.count("fallback") == 1
+    assert len(result.sites) < 40 or solver in ("greedy", "dejavu")
 
 
 def test_a_search_that_ends_infeasible_opens_every_candidate():

@@ -5,7 +5,8 @@ from pydantic import Field
 
 from jaxplace.models.queue.problem import QueueProblem
 from jaxplace.models.queue.solvers.anneal.plans import Ended, Plan, prepare, together
-from jaxplace.models.queue.solvers.anneal.survey import survey
+from jaxplace.models.queue.solvers.anneal.survey import fewest_servers, survey
+from jaxplace.models.queue.solvers.anneal.windows import start
 from jaxplace.models.queue.solvers.shared import answers
 from jaxplace.models.result import Answer
 from jaxplace.schema import Table
@@ -40,7 +41,12 @@ def place(problem: QueueProblem, settings: Settings, run: Run, *, fill: bool = T
 
 
 def finish(problem: QueueProblem, settings: Settings, ended: Ended) -> Answer:
-    """A search that found nothing feasible falls back on opening every candidate."""
+    """A search that had no time to begin falls back on a rough placement, and a failed one on every candidate."""
+    if np.isinf(ended.violation):
+        rough, now = start.first_placement(
+            problem, start.homes(problem), fewest_servers(problem), Run(interrupted=True)
+        )
+        ended = ended._replace(placement=rough, violation=now.violation)
     if ended.violation > 0 and survey(problem, problem.candidates).violation == 0:
         reason = ended.reason if answers.FALLBACK in ended.reason else f"{ended.reason}, {answers.FALLBACK}"
         return answers.answer(problem, problem.candidates, True, f"{reason}: every candidate is open")

@@ -1,5 +1,7 @@
 """A first placement, with nothing to compile: overloaded servers get a neighbour each, round after round."""
 
+import time
+
 import numpy as np
 
 from jaxplace.models.queue.problem import QueueProblem
@@ -7,6 +9,7 @@ from jaxplace.models.queue.solvers.anneal.survey import Survey, survey
 from jaxplace.search.run import Run
 
 MOST_ROUNDS = 60
+GRACE = 1.0  # seconds of the processor that it may take even when the time is up, for an answer is worth that
 BLOCK = 4_000_000  # distances at a time
 
 
@@ -24,7 +27,7 @@ def homes(problem: QueueProblem) -> np.ndarray:
 def first_placement(problem: QueueProblem, home: np.ndarray, servers: float, run: Run) -> tuple[np.ndarray, Survey]:
     """Feasible as a rule, with about twice the servers that are needed. It does not depend on the seed."""
     random, cost = np.random.default_rng(0), problem.cost + problem.operating_cost
-    demand = problem.demands.max(0)
+    demand, due = problem.demands.max(0), time.thread_time() + GRACE
     appeal = (demand[home] + 0.1 * demand.mean() + 1e-9) / (cost + 0.01 * cost[problem.candidates].mean() + 1e-30) ** 2
     placement = problem.required.copy()
     lot = np.where(problem.candidates, random.exponential(size=len(cost)) / appeal, np.inf)
@@ -32,7 +35,8 @@ def first_placement(problem: QueueProblem, home: np.ndarray, servers: float, run
     now = survey(problem, placement)
     best = placement.copy(), now
     for _ in range(MOST_ROUNDS):
-        if now.violation == 0 or run.over or not len(more := _relief(problem, placement, now, home, appeal, random)):
+        late = run.over and time.thread_time() > due
+        if now.violation == 0 or late or not len(more := _relief(problem, placement, now, home, appeal, random)):
             break
         placement[more] = True
         now = survey(problem, placement)
