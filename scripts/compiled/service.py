@@ -28,17 +28,17 @@ def programs() -> Iterator[Program]:
 
     lanes = fleet.lanes_for(tables, sites)
     given = scoring.whole_tables(problem), jax.ShapeDtypeStruct((sites, lanes), bool)
-    yield Program("evaluate, inference", scoring.kernel, given, Budget(52, 48_000), items=lanes, item="placement")
+    yield Program("evaluate, inference", scoring.kernel, given, Budget(52, 64_000), items=lanes, item="placement")
 
     slots, values = np.zeros((1, LANES, WIDTH), np.int32), np.zeros((1, LANES), np.float32)
     chains = annealing.Chains(np.zeros(1, np.uint32), slots, values, values, values, slots, values)
     chunk = Chunk(*np.zeros(3, np.int32), *np.zeros(2, np.float32))
     arguments = chains, tables, places, annealing.Scale(*np.ones(2, np.float32)), chunk
-    budget = Budget(60, 31_000)
+    budget = Budget(60, 41_000)
     yield Program("annealing", annealing.advance, arguments, budget, items=LANES, item="chain", steps=annealing.ROUND)
 
     plan = genetic.plan(problem, genetic.Settings(), Run())
-    yield generations("generations of 32 runs", plan, 32, Budget(114, 52_000))
+    yield generations("generations of 32 runs", plan, 32, Budget(114, 62_000))
 
     (relaxation, state, *counts), _ = first_call(bound, "_climb", lambda: bound.lower_bound(problem, 1e6, Run()))
     yield Program("lower bound", bound.climb, (relaxation, state, *counts), Budget(45, 2.5e5), steps=bound.STEPS_A_CALL)
@@ -49,7 +49,7 @@ def programs() -> Iterator[Program]:
     family = enumeration.Family(rows, rows.astype(np.int32), np.zeros(8, bool), np.int64(1), np.int64(1))
     given = np.zeros((1, LANES), np.int64), tables, family
     yield Program(
-        "enumeration", enumeration.score_family, given, Budget(88, 38_000), items=LANES, item="placement", x64=True
+        "enumeration", enumeration.score_family, given, Budget(88, 54_000), items=LANES, item="placement", x64=True
     )
 
     queues = open_simulation.Lanes(values.astype(np.uint32), values, values, np.zeros((1, 256, LANES), np.float32))
