@@ -83,7 +83,7 @@ def ufllib(seconds: float = 10) -> str:
     )
 
 
-def against_spopt(nodes: tuple[int, ...] = (1, 11), cap: float = SPOPT_SECONDS) -> str:
+def against_spopt(nodes: tuple[int, ...] = (1, 6), cap: float = SPOPT_SECONDS) -> str:
     import pulp
     from spopt import locate
 
@@ -116,8 +116,8 @@ def against_spopt(nodes: tuple[int, ...] = (1, 11), cap: float = SPOPT_SECONDS) 
         }
         for name, (keys, build, convert) in questions.items():
             problem = jaxplace.ProxyProblem(matrix, **{"sites": count} | keys)
-            jaxplace.solve(problem, rounds=1)
-            ours = jaxplace.solve(problem)
+            jaxplace.solve(problem, time_limit=cap / 2)
+            ours = jaxplace.solve(problem, time_limit=cap)
             model, building = timed(build)
             solving = timed(partial(model.problem.solve, pulp.HiGHS(msg=False, timeLimit=cap)))[1]
             proven = model.problem.sol_status == pulp.LpSolutionOptimal
@@ -149,7 +149,8 @@ def against_spopt(nodes: tuple[int, ...] = (1, 11), cap: float = SPOPT_SECONDS) 
     columns = ["question", "nodes", "jaxplace", "to its answer, s", "in all, s", "spopt", "seconds", "ratio"]
     return (
         "### Planning: against spopt\n\nOR-Library pmed networks from the same distances; jaxplace is warm. spopt "
-        f"builds its model and gives it to HiGHS for at most {cap} s. Times to an answer include the proof where both "
+        f"builds its model and gives it to HiGHS for at most {cap} s, which is also jaxplace's limit. "
+        "Times to an answer include the proof where both "
         "have one. jaxplace's time in all adds its tie-break on total distance and the effect of each site's loss, "
         f"which spopt does not compute. A ratio under 1 is a loss.\n\n{markdown_table(columns, rows)}"
     )

@@ -28,7 +28,8 @@ STEPS = 250
 OPENING_RATES = (0.1, 0.03), (0.05, 0.01), (0.02, 0.005), (0.01, 0.002), (0.005, 0.001), (0.002, 0.0003)
 FEW_FRACTIONAL = 100  # sites; with more, branching on one at a time gets nowhere
 BRANCHING_WORK = 3e8
-WIDE_GAP = 0.05  # past this share of the total, the relaxation is no guide, and most of the work goes to tabu search
+WIDE_GAP = 0.05  # past this share of the total, the relaxation is no guide, and tabu search joins in
+HOPELESS_GAP = 0.15
 WANDERING_WORK = 5e8
 WANDERING_SIZE = 2**22  # costs
 
@@ -106,27 +107,27 @@ def _improve(incumbent: Incumbent, random: np.random.Generator, rounds: int | No
         relaxation.try_rounding(relaxation.shares[relaxation.sites])
 
     branching, by_clock = Branching(relaxation), incumbent.run.time_limit is not None
-    wandering = None
+    wandering, wanders = None, incumbent.instance.costs.size <= WANDERING_SIZE and incumbent.instance.goal is None
     with closing(Recombination(relaxation)) as recombination:
         for number in count() if rounds is None else range(rounds):
             incumbent.fraction = number / rounds if rounds else 0.0
-            wide = incumbent.bound < (1 - WIDE_GAP) * incumbent.total
-            if wide and incumbent.instance.costs.size <= WANDERING_SIZE and incumbent.instance.goal is None:
+            gap = (1 - incumbent.bound / incumbent.total) * wanders
+            # Against the clock, a proof is hopeless at such a gap, so the first rounds go to a good answer.
+            if not (by_clock and gap > HOPELESS_GAP and number < 16 and number % 8 < 7):
+                fractional = ((relaxation.shares > 0.02) & (relaxation.shares < 0.98)).sum()
+                branches = relaxation.complete and fractional <= FEW_FRACTIONAL
+                if branches:
+                    branching.advance(BRANCHING_WORK)
+                # Without a time limit HiGHS is waited for, so that its pace cannot change the answer.
+                recombination.exchange(wait=not by_clock)
+                if not branches or number % 4 == 3:
+                    dive(relaxation)
+                    first_rate = 0.001 + 0.01 * random.random() ** 2
+                    if relaxation.climb(2 * STEPS, first_rate, 0.0002, breadth=1 if number < 8 else 2):
+                        relaxation.try_rounding(relaxation.shares[relaxation.sites], noise=0.5)
+            if wanders and incumbent.bound < (1 - WIDE_GAP) * incumbent.total and not incumbent.done:
                 wandering = wandering or Wandering(incumbent)
                 wandering.advance(WANDERING_WORK)
-                if number % 8 < 7 and not incumbent.done:
-                    continue
-            fractional = ((relaxation.shares > 0.02) & (relaxation.shares < 0.98)).sum()
-            branches = relaxation.complete and fractional <= FEW_FRACTIONAL
-            if branches:
-                branching.advance(BRANCHING_WORK)
-            # Without a time limit HiGHS is waited for, so that its pace cannot change the answer.
-            recombination.exchange(wait=not by_clock)
-            if not branches or number % 4 == 3:
-                dive(relaxation)
-                first_rate = 0.001 + 0.01 * random.random() ** 2
-                if relaxation.climb(2 * STEPS, first_rate, 0.0002, breadth=1 if number < 8 else 2):
-                    relaxation.try_rounding(relaxation.shares[relaxation.sites], noise=0.5)
             if incumbent.done:
                 break
         if not incumbent.proven:

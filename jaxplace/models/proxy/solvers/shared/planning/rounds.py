@@ -92,8 +92,9 @@ class Rounds:
             return
         relaxed.prune()
         # Without a time limit nothing can stop a program that is slow at its root, so they stay small.
+        wide = best.bound < 0.99 * best.value
         slow = task.capacity is not None or (task.survive and task.aim.travel and not task.aim.all_up)
-        size = PROGRAM_SIZE * (more if self.run.time_limit else more**0.25) / (2 if slow else 1)
+        size = PROGRAM_SIZE * (more if self.run.time_limit else more**0.25) / (2 if slow and wide else 1)
         work, alive = (
             programs.NODE_WORK * more**0.5 / (10 if slow or task.aim.all_up else 1),
             np.flatnonzero(relaxed.alive),
