@@ -112,12 +112,12 @@ def scaling() -> str:
 
 
 def cities(count: int | None = None) -> Any:
-    """The largest GeoNames cities, with a client for each 100,000 people. Every city is within reach of every other."""
+    """The largest GeoNames cities, with a client for each 200,000 people. Every city is within reach of every other."""
     with (SHARED / "data" / "population" / "geonames-cities-100k.csv").open(encoding="utf-8") as table:
         rows = list(csv.DictReader(table))[:count]
     latitude, longitude, people = ([float(row[key]) for row in rows] for key in ("latitude", "longitude", "population"))
     network = jaxplace.Network.from_places([row["geonameid"] for row in rows], latitude, longitude, distance="ms")
-    return jaxplace.QueueProblem(network, demand=np.round(np.array(people) / 1e5), **TARGETS)
+    return jaxplace.QueueProblem(network, demand=np.ceil(np.array(people) / 2e5), **TARGETS)
 
 
 def networks() -> str:
