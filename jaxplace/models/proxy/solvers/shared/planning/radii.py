@@ -42,7 +42,7 @@ def least_radius(task: Task, share: float, run: Run, effort: Effort, starts: Ite
         return Outcome(None, np.inf, low, first.proven, {})
     low = max(low, task.radius(np.arange(len(task.sites)), share))
     chosen, flows, high = first.chosen, first.flows, _radius_of(task, first, share)
-    rounds, undecided = int(effort.rounds != 0), []
+    rounds, undecided = int(effort.rounds != 0), list[float]()
     last = effort.rounds if effort.rounds is not None else ROUNDS if run.time_limit is None else np.inf
     eager, refusals = task.capacity is not None, 0
     while low < high and not run.over:
