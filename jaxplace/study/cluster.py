@@ -103,11 +103,10 @@ class _Arrivals:
         workers, notice = list(self._client.sync(self._client.scheduler.identity)["workers"].values()), ""
         if not workers:  # a batch system may still be starting them
             notice = "the scheduler has no workers yet; waiting for one"
-        elif all(worker.get("status") == "paused" for worker in workers):
-            notice = (
-                "every Dask worker is paused near its memory limit, so the sweep waits; "
-                "start workers with a higher --memory-limit, or 0 for none"
-            )
+        elif paused := sum(worker.get("status") == "paused" for worker in workers):
+            # A paused worker keeps the parcels that it has, so even one can hold up the end of a sweep.
+            who = "every Dask worker is" if paused == len(workers) else f"{paused} of {len(workers)} Dask workers are"
+            notice = f"{who} paused near the memory limit; restart them with a higher --memory-limit, or 0 for none"
         if notice and notice != self._said:
             warnings.warn(notice, stacklevel=1)
         self._said = notice

@@ -50,12 +50,13 @@ def test_paused_workers_are_reported_and_a_grown_study_goes_on_there(undisturbed
             )
 
         workers, notices = [local.sync(start, "1MB")], []
-        while local.scheduler.running:
+        while [each.status.name for each in local.scheduler.workers.values()] != ["paused"]:
             time.sleep(0.05)
 
         def notice(message, *_, **__):
             notices.append(str(message))
-            if "paused" in notices[-1]:
+            if "every Dask worker is paused" in notices[-1]:
+                local.sync(workers.pop().close)
                 workers.append(local.sync(start, 0))
 
         with warnings.catch_warnings():
