@@ -85,7 +85,9 @@ def test_saved_problems_and_results_still_open_and_agree(file):
     assert verdict.feasible and verdict.objective == pytest.approx(result.objective, rel=1e-9)
 
 
-@pytest.mark.parametrize("release", sorted(each.parent for each in SAVED.glob("*/sweep")), ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "release", sorted(each.parent for each in SAVED.glob("*/sweep")), ids=lambda folder: folder.name
+)
 def test_a_saved_sweep_still_opens_and_resumes(release, tmp_path):
     copy = shutil.copytree(release, tmp_path / "copy")
     saved = jaxplace.load_sweep(copy / "sweep")

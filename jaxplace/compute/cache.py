@@ -59,7 +59,8 @@ def _trim(folder: Path) -> dict[str, os.stat_result]:
         with suppress(FileNotFoundError):  # another process may be trimming too
             if entry.name.endswith(("-cache", "-trace")):
                 entries[entry.name] = entry.stat()
-    kept, size = {}, 0
+    kept: dict[str, os.stat_result] = {}
+    size = 0
     for name, status in sorted(entries.items(), key=lambda each: -max(each[1].st_atime, each[1].st_mtime)):
         size += status.st_size
         if size <= MAX_BYTES and len(kept) < MAX_FILES:

@@ -137,7 +137,7 @@ def _rise(power: jax.Array, base: jax.Array, decay: Any, offset: jax.Array) -> j
     rest = jnp.where(
         near, ratio, (1 + ratio) * lax.bitcast_convert_type(2 * bias - exponent << kind.nmant, kind.dtype) - 1
     )
-    half, series = rest / (2 + rest), 0.0  # log(1 + x) = 2 atanh(x / (2 + x))
+    half, series = rest / (2 + rest), jnp.zeros_like(rest)  # log(1 + x) = 2 atanh(x / (2 + x))
     for odd in range(19 if kind.bits == 64 else 9, 1, -2):
         series = series * half**2 + 2 / odd
     bend = power * half * (series * half**2 - rest)  # power × (log(1 + rest) − rest)

@@ -59,8 +59,13 @@ def capacity(
     return _capacity(distance, psi.Targets(*targets), capacity_rule == "paper", _processors(processors))
 
 
-_measures = jax.jit(lambda given, processors: formulas.measures(*jnp.broadcast_arrays(*given), processors))
 _capacity = jax.jit(psi.capacity)
+
+
+@jax.jit
+def _measures(given: list[jax.Array], processors: Processors | None) -> Measures:
+    clients, rate, think, delay = jnp.broadcast_arrays(*given)
+    return formulas.measures(clients, rate, think, delay, processors)
 
 
 def _processors(count: Any) -> Processors | None:

@@ -53,9 +53,11 @@ def capacities(servers: Servers, rule: str, kinds: Any, distances: Any) -> np.nd
 
 def targets_of(servers: Servers, kinds: np.ndarray) -> Targets:
     by_class = servers.think_time, servers.min_throughput, servers.delay, servers.max_late_probability
-    think, *wanted = (each[kinds, 0] for each in by_class)
+    think, throughput, delay, late = (each[kinds, 0] for each in by_class)
     nearest = np.full(len(kinds), float(servers.nearest))
-    return Targets(servers.service_rate[kinds], think, servers.time_per_distance[kinds], *wanted, nearest)
+    return Targets(
+        servers.service_rate[kinds], think, servers.time_per_distance[kinds], throughput, delay, late, nearest
+    )
 
 
 def traced_capacities(distances: Any, targets: Targets, rule: str, processors: int) -> jax.Array:
