@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import jax
@@ -6,6 +7,8 @@ import pytest
 # Several devices, so that the sharded paths run too.
 jax.config.update("jax_num_cpu_devices", 2)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+gc.set_threshold(50_000)  # tracing makes many objects and little garbage
 
 ROOT = Path(__file__).parent.parent
 

@@ -62,7 +62,7 @@ def service_quality() -> str:
     columns = ["problem", "best known", "`auto`, no flags", "seconds", "seconds, cold", f"`auto`, {SECONDS} s"]
     exact = run_command("solve", PLANNING / "service-aws.toml", "--json", "--solver", "exact", cold=True)
     return (
-        "## Service: cost against the best known\n\n"
+        "### Service: cost against the best known\n\n"
         "Times are of the whole command; a cold one has an empty compile cache. The last column takes the p-median "
         f"sites for each p up to {MOST_MEDIANS}, sizes them, and keeps the cheapest feasible fleet.\n\n"
         + markdown_table([*columns, "bound / cost", "p-median, then size"], rows)
@@ -85,7 +85,7 @@ def service_kernel() -> str:
         rows.append([count, BATCH / ours / 1000, BATCH / theirs / 1000, f"{theirs / ours:.1f}×", f"{same:.2%}"])
     columns = ["open sites", "`evaluate`, thousand a second", "parallel Numba loop", "ratio", "same cost and verdict"]
     return (
-        "## Service: scoring placements\n\n"
+        "### Service: scoring placements\n\n"
         f"Batches of {BATCH:,} random placements of service-world-failover, each with all its failures.\n\n"
         + markdown_table(columns, rows)
     )
@@ -119,7 +119,7 @@ def service_cities() -> str:
             answer = [round(run.result["objective"]), len(run.result["sites"]), run.result["lower_bound"]]
             rows.append([f"`{' '.join(flags)}`" if flags else "none", *answer, run.seconds, round(run.peak_megabytes)])
     return (
-        "## Service: cities of the world\n\n"
+        "### Service: cities of the world\n\n"
         f"{len(problem.clients):,} GeoNames cities against {len(problem.sites)} sites, with failover. Each row is a "
         "whole command with an empty compile cache.\n\n"
         + markdown_table(["flags", "cost", "sites", "lower bound", "seconds", "peak MB"], rows)
