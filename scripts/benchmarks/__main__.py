@@ -36,7 +36,10 @@ def main() -> int:
     startup.prepare_command()
     if options.child:
         area, name, out = options.child
-        write_atomically(Path(out), f"{sections_of(area)[name]().strip()}\n\n{conditions(name)}")
+        before, started = stolen_seconds(), time.monotonic()
+        section = sections_of(area)[name]().strip()
+        stolen = (stolen_seconds() - before) / (time.monotonic() - started) / (os.cpu_count() or 1)
+        write_atomically(Path(out), f"{section}\n\n{conditions(name, stolen)}")
         return 0
 
     areas, failed = find_sections()
@@ -96,7 +99,13 @@ def with_section(page: str, name: str, section: str) -> str:
     return changed if count else f"{page.rstrip()}\n\n{block}\n"
 
 
-def conditions(name: str) -> str:
+def stolen_seconds() -> float:
+    """Processor time that a virtual machine's host has given to others, where Linux counts it."""
+    counts = Path("/proc/stat")
+    return int(counts.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if counts.exists() else 0.0
+
+
+def conditions(name: str, stolen: float) -> str:
     """The command, hardware and versions behind a section."""
     import jax
 
@@ -104,6 +113,8 @@ def conditions(name: str) -> str:
     versions = ", ".join(f"{package} {metadata.version(package)}" for package in PACKAGES if package in sys.modules)
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     machine = f"{processor()}, {devices.usable_cores()} cores, {memory:.0f} GiB"
+    if stolen >= 0.02:
+        machine += f", with {stolen:.0%} of the processor time taken by the host"
     return (
         f"<sub>`python -m scripts.benchmarks {name}` on {machine}; "
         f"JAX devices: {len(found)} × {found[0].device_kind}; Python {platform.python_version()}, {versions}.</sub>"
