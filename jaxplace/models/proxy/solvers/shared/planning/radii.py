@@ -60,7 +60,7 @@ def least_radius(task: Task, share: float, run: Run, effort: Effort, starts: Ite
         middle = start if eager else stop if refusals % 3 == 2 and not undecided else (start + stop) / 2
         radius, following = task.around(min(middle, np.nextafter(stop, -1)))
         phase = run.phase(
-            max(0.7 if share == 1 else 0.25, min(0.6, task.distances.size / PAIRS_A_SECOND / (run.remaining or 1.0)))
+            max(0.9 if share == 1 else 0.25, min(0.6, task.distances.size / PAIRS_A_SECOND / (run.remaining or 1.0)))
         )
         asked = _ask(task, radius, share, phase, effort._replace(rounds=rounds), chosen)
         eager, refusals = False, 0 if asked.reached else refusals + 1

@@ -44,8 +44,9 @@ class Rounds:
             self._shrink(work)
             if best.chosen is None or not task.even_fees:
                 walk(best, work, seed=number)
+            # A proof that is cut short starts again from nothing, so it gets nearly all the time.
             covers.settle(
-                best, self.run.phase(0.7), programs.NODE_WORK * more, lambda near: walk(best, work / 10, near)
+                best, self.run.phase(0.95), programs.NODE_WORK * more, lambda near: walk(best, work / 10, near)
             )
         elif task.plain and task.aim.travel and not task.aim.all_up and best.goal is None and best.chosen is not None:
             if number == 0:  # that search has its own rounds
