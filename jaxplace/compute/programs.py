@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import inspect
 import json
 import logging
 import os
@@ -28,18 +29,42 @@ _log = logging.getLogger(__name__)
 
 class _Program:
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._plain, self._kept = jax.jit(function, **options), jax.jit(kept(function), **options)
+        self._plain, self._stored, self._options = jax.jit(function, **options), kept(function), options
+        self._signature = inspect.signature(function)
+        self._placed: dict[Any, Any] = {}
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        leaves = jax.tree.leaves((arguments, keywords))
         # A stored trace cannot be batched or differentiated, so a caller's transformation gets the function itself.
-        if cache.traces is None or any(map(_is_traced, jax.tree.leaves((arguments, keywords)))):
+        if cache.traces is None or any(map(_is_traced, leaves)):
             return self._plain(*arguments, **keywords)
-        return self._kept(*arguments, **keywords)
+        given = self._signature.bind(*arguments, **keywords)
+        return self._kept(None if given.kwargs else _place(leaves))(*given.args, **given.kwargs)
 
     def __getattr__(self, name: str) -> Any:
-        """`lower`, `trace` and the like, so that compiling ahead makes the program that a call will run."""
-        return getattr(self._plain if cache.traces is None else self._kept, name)
+        """`lower`, `eval_shape` and the like."""
+        return getattr(self._plain if cache.traces is None else self._kept(None), name)
+
+    def _kept(self, place: Any) -> Any:
+        """A stored trace commits its results to a device, and JAX compiles anew for each mix of arguments that are
+        committed and that are not. Naming their place leaves one program."""
+        if place not in self._placed:
+            placing = {} if place is None else {"in_shardings": place}
+            self._placed[place] = jax.jit(self._stored, **placing, **self._options)
+        return self._placed[place]
+
+
+def _place(leaves: list[Any]) -> Any:
+    """The one CPU device on which a call with these arguments runs, as a sharding, or else None."""
+    if jax.default_backend() != "cpu":
+        return None
+    places = {leaf.sharding for leaf in leaves if isinstance(leaf, jax.Array) and leaf.committed}
+    if not places:
+        chosen = jax.config.jax_default_device
+        return jax.sharding.SingleDeviceSharding(chosen if isinstance(chosen, jax.Device) else jax.local_devices()[0])
+    place = places.pop()
+    return place if not places and isinstance(place, jax.sharding.SingleDeviceSharding) else None
 
 
 def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:

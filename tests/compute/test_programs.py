@@ -32,6 +32,16 @@ def test_a_trace_is_made_once_for_each_shape_and_version(traced, monkeypatch):
     assert len(traced) == 3
 
 
+def test_a_program_fed_its_own_results_compiles_once(traced, caplog):
+    program = programs.jit(formulas.measures)
+    with jax.log_compiles():
+        first = program(*GIVEN, processors=None)
+        program(*GIVEN[:3], first.throughput, processors=None)
+    assert sum("Finished XLA compilation" in message for message in caplog.messages) == 1
+    with jax.default_device(jax.devices()[1]):
+        assert program(*GIVEN, None).throughput.devices() == {jax.devices()[1]}
+
+
 def test_a_damaged_trace_is_made_again(traced):
     programs.jit(formulas.measures).eval_shape(*GIVEN, None)
     (file,) = cache.traces.iterdir()
