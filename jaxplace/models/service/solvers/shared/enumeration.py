@@ -72,7 +72,7 @@ def prove(incumbent: Incumbent) -> Answer:
                 if run.over:
                     reason = f"the time limit passed after {done:,} of at most {total:,} placements"
                     return incumbent.answer(reason, min(float(floor[size:].min()), incumbent.cost))
-                slots, cost, violation = program(first + offsets, tables, family)
+                slots, cost, violation = jax.device_get(program(first + offsets, tables, family))
                 real = min(offsets.size, family.size - first)
                 cost, violation = np.ravel(cost)[:real], np.ravel(violation)[:real]
                 hopeful = np.flatnonzero((violation == 0) & (cost < incumbent.cost * (1 - TOLERANCE)))
