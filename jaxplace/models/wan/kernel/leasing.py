@@ -7,18 +7,16 @@ budget then buys the best upgrades one by one. Call it under `jax.enable_x64`, s
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxplace.compute.programs import jit
 from jaxplace.models.wan.kernel.deviation import queue_terms
 
 
-@jit(static_argnames="stride")
 def assign(
-    capacities: Array, costs: Array, budget: float, load: Array, slack: Array, held: Array, stride: int = 1
+    capacities: Array, costs: Array, budget: Array, load: Array, slack: Array, held: Array, upgrades: int | None = None
 ) -> Array:
     """Options int [lane, link] from the tables [link, option], loads [arc, lane] and the knees' slack [lane].
 
     A lane keeps the options that it `held` if they are within budget and no worse; -1 holds none.
-    It asks whether upgrades are left only every `stride` of them, as an accelerator then waits for the host.
+    An accelerator would wait for the host to learn whether any upgrade is left, so there their number is fixed.
     """
     links, options = costs.shape
     use = load.reshape(2, 1, links, -1) / capacities.T[None, :, :, None]
@@ -49,10 +47,10 @@ def assign(
         here = (jnp.arange(links)[:, None] == (best % links)[None]) & possible.any(axis=(0, 1))[None]
         return jnp.where(here, (best // links)[None], chosen), here.any()
 
-    def upgrades(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        return lax.fori_loop(0, stride, lambda _, each: upgrade(each), state)
-
-    chosen = lax.while_loop(lambda state: state[1], upgrades, (chosen, jnp.array(True)))[0]
+    if upgrades is None:
+        chosen = lax.while_loop(lambda state: state[1], upgrade, (chosen, jnp.array(True)))[0]
+    else:
+        chosen = lax.fori_loop(0, upgrades, lambda _, each: upgrade((each, jnp.array(True)))[0], chosen)
     no_worse = picked(delay, held.T).sum(axis=0) <= picked(delay, chosen).sum(axis=0)
     keep = (held >= 0).all(axis=1) & (spent(held.T) <= budget) & no_worse
     return jnp.where(keep[:, None], held, chosen.T)

@@ -6,12 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from jaxplace.models.result import Answer
+from jaxplace.models.wan.kernel.designs import pick
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.models.wan.solvers.shared.anneal import WORK_CELLS, anneal, default_rounds, first_designs, scatter
 from jaxplace.models.wan.solvers.shared.answers import best_answer, polish, warm_design
 from jaxplace.models.wan.solvers.shared.branching import BRANCH_STEPS, GAP, STEPS, enumerate_designs
 from jaxplace.models.wan.solvers.shared.placements import Placements
-from jaxplace.models.wan.solvers.shared.router import Router, pick
+from jaxplace.models.wan.solvers.shared.router import Router
 from jaxplace.models.wan.solvers.shared.shortfall import diagnose, plain_obstacle
 from jaxplace.schema import Table
 from jaxplace.search.run import Run

@@ -1,4 +1,5 @@
 from functools import partial
+from unittest import mock
 
 import jax
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 import jaxplace
 from jaxplace.compute.platforms import pretending
 from jaxplace.models.wan.kernel import deviation, leasing
-from jaxplace.models.wan.solvers.shared import anneal
+from jaxplace.models.wan.solvers.shared import anneal, branching
+from jaxplace.models.wan.solvers.shared.answers import checked_objective
 from jaxplace.models.wan.solvers.shared.placements import Placements
 from jaxplace.models.wan.solvers.shared.router import Router
 from jaxplace.search.run import Run
@@ -21,7 +23,7 @@ def test_kernels_lower_for_accelerators(six, platform):
     route = jax.export.export(jax.jit(partial(deviation.route, sweeps=6)), platforms=[platform])
     assert route(router.graph, placements, np.ones(options.shape, np.float32), routing).platforms == (platform,)
     with jax.enable_x64():
-        assign = jax.export.export(jax.jit(partial(leasing.assign, stride=32)), platforms=[platform])
+        assign = jax.export.export(jax.jit(partial(leasing.assign, upgrades=32)), platforms=[platform])
         lowered = assign(
             problem.capacities, problem.lease_costs, 1.0, routing.load.astype(float), routing.slack, options
         )
@@ -33,7 +35,8 @@ def test_fixed_sweeps_route_and_lease_alike_and_grow_when_too_few(six):
         router = Router(six(), Run())
         router.sweeps = sweeps
         placements = Placements(router.problem, np.inf).listed()
-        return router.lease(router.route(router.start(placements, np.ones((1, 8), int)), 4)), router.sweeps
+        designs = router.route(router.start(placements, np.ones((1, 8), int)), 4)
+        return router.fetch(router.lease(designs)), router.sweeps
 
     on_cpu, _ = designed(None)
     with pretending("gpu", memory=1):  # which leaves the lanes of a CPU
@@ -48,6 +51,35 @@ def test_an_accelerator_proves_the_same_optimum(solved):
     with pretending("gpu", memory=1):
         result = jaxplace.solve(problem, rounds=3)
     assert (result.status, result.objective) == ("optimal", pytest.approx(on_cpu.objective, rel=1e-4))
+
+
+def test_an_accelerator_is_waited_for_once_in_32_routing_steps(six):
+    with pretending("gpu", memory=1):
+        router, random = Router(six(), Run()), np.random.default_rng(0)
+    space = Placements(router.problem, router.problem.connection_limit)
+    designs = anneal.first_designs(router, anneal.scatter(router, space, random))
+    searches = (
+        lambda: anneal.anneal(router, designs, space, random, 10, np.inf),
+        lambda: branching.enumerate_designs(router, space.listed(), branching.GAP, 50, np.inf),
+    )
+    for search, closing in zip(searches, (1, 0), strict=True):
+        with (
+            mock.patch.object(router, "fetch", wraps=router.fetch) as fetch,
+            mock.patch.object(router, "advance", wraps=router.advance) as advance,
+        ):
+            search()
+        assert sum(call.args[1] for call in advance.call_args_list) >= 32 * (fetch.call_count - closing) > 0
+
+
+def test_rounds_are_taken_again_when_paths_had_too_few_sweeps(six):
+    with pretending("gpu", memory=1):
+        router, random = Router(six(), Run()), np.random.default_rng(0)
+    space = Placements(router.problem, router.problem.connection_limit)
+    designs = anneal.first_designs(router, anneal.scatter(router, space, random))
+    router.sweeps = 3
+    designs = anneal.anneal(router, designs, space, random, 5, np.inf)
+    assert router.sweeps == 6 and designs.routing.settled
+    assert checked_objective(router) == pytest.approx(router.least, rel=1e-4)
 
 
 def test_an_accelerator_searches_wider_within_its_memory_but_no_shorter(six):

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from jaxplace.models.wan.kernel import deviation, leasing
+from jaxplace.models.wan.kernel.designs import Designs
 from jaxplace.models.wan.solvers.shared import bounds
 from jaxplace.models.wan.solvers.shared.placements import Placements
-from jaxplace.models.wan.solvers.shared.router import Designs, Router
+from jaxplace.models.wan.solvers.shared.router import Router
 from jaxplace.search.run import Run
 
 
@@ -73,7 +74,7 @@ def test_leases_keep_the_budget_leave_no_upgrade_and_come_near_brute_force(six):
     def assign(held):
         with jax.enable_x64():
             tables = problem.capacities, problem.lease_costs, problem.capacity_limit
-            return np.asarray(leasing.assign(*tables, load, np.full(128, 0.1, np.float32), held))
+            return np.asarray(jax.jit(leasing.assign)(*tables, load, np.full(128, 0.1, np.float32), held))
 
     best = np.array([every[delay(every, lane).argmin()] for lane in range(128)])
     chosen = assign(np.full((128, 8), -1))

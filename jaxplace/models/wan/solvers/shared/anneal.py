@@ -1,10 +1,17 @@
 """The joint search: a population of designs that change replicas and capacities, and are routed all at once."""
 
-import numpy as np
+import math
 
-from jaxplace.models.wan.solvers.shared.moves import vary
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxplace.compute.programs import jit
+from jaxplace.models.wan.kernel.designs import Designs, Terms, leased, pick
+from jaxplace.models.wan.solvers.shared import moves
 from jaxplace.models.wan.solvers.shared.placements import Placements
-from jaxplace.models.wan.solvers.shared.router import GRACE_CELLS, Designs, Router, pick
+from jaxplace.models.wan.solvers.shared.router import GRACE_CELLS, Router
 
 # Routing steps after a change and after each new leasing. Few do, as flows carry over from round to round.
 STEPS = 2, 2, 3
@@ -22,11 +29,11 @@ def default_rounds(router: Router) -> int:
 
 def scatter(router: Router, space: Placements, random: np.random.Generator) -> np.ndarray:
     """A placement for each lane, reached from the cheapest by walks that lean toward few hops."""
-    placements = np.repeat(space.cheapest[None], router.lanes, axis=0)
+    placements: np.ndarray | Array = np.repeat(space.cheapest[None], router.lanes, axis=0)
     for _ in range(min(6 * int(space.problem.replicas.sum()), 100)):
         greed = random.random(router.lanes) < np.linspace(0.3, 1.3, router.lanes)
         placements = placements if router.run.over else space.moved(placements, random, greed)
-    return placements
+    return np.asarray(placements)
 
 
 def first_designs(router: Router, placements: np.ndarray) -> Designs:
@@ -57,23 +64,57 @@ def anneal(
 
     Unless they are `moving`, the replicas stay, and each lane keeps to its own placement.
     """
-    run, lanes = router.run, router.lanes
-    began = run.elapsed
-    for done in range(rounds):
-        fraction = max(done / rounds, (run.elapsed - began) / max(seconds, 1e-9))
-        if run.over or fraction >= 1:
-            break
-        router.fraction = fraction
-        children = router.route(vary(router, designs, space, random, moving), STEPS[0])
-        for steps in STEPS[1:]:
-            children = router.route(router.lease(children), steps)
-        before, after = router.objective(designs), router.objective(children)
-        heat = HOT * (COLD / HOT) ** fraction * (1 - fraction**16) * router.delay_term(designs.routing.delay)
-        accepted = after < before + heat * random.exponential(size=lanes)
-        chosen = np.arange(lanes) + lanes * accepted
-        if moving:  # the worst lanes take up the work of the best
-            order = np.where(accepted, after, before).argsort(kind="stable")
-            count = int(lanes * CULLED * fraction**3 + random.random())
-            chosen[order[::-1][:count]] = chosen[order[:count]]
-        designs = pick(designs, children, chosen)
-    return designs
+    run, stride = router.run, math.ceil(router.device.steps_per_wait / sum(STEPS))
+    began, done, records = run.elapsed, 0, designs
+    while done < rounds and not run.over and (spent := (run.elapsed - began) / max(seconds, 1e-9)) < 1:
+        # These rounds are only queued; the host waits for the last.
+        state = designs, records
+        for turn in range(done, min(done + stride, rounds)):
+            router.fraction = max(turn / rounds, spent)
+            state = _round(router, *state, space, random, moving)
+        if router.trusts(fetched := router.fetch(state[1])):
+            (designs, records), done = state, done + stride
+            router.note(fetched)
+    return router.fetch(designs)
+
+
+def _round(
+    router: Router, designs: Designs, records: Designs, space: Placements, random: np.random.Generator, moving: bool
+) -> tuple[Designs, Designs]:
+    """The next population, and the best design within the budgets that each lane has met."""
+    lanes, fraction = router.lanes, router.fraction
+    misjudged = router.lease(designs, moves.misjudgement(random, *designs.options.shape)).options
+    moved = space.moved(designs.placements, random, random.random(lanes) < 0.5) if moving else designs.placements
+    kind, key = moves.kinds(random, lanes, moving), random.integers(2**32, dtype=np.uint32)
+    children = router.change(moves.vary, designs, space.ground.hops, kind, misjudged, moved, key)
+    children = router.advance(children, STEPS[0])
+    for steps in STEPS[1:]:
+        children = router.advance(router.lease(children), steps)
+    heat = HOT * (COLD / HOT) ** fraction * (1 - fraction**16) * random.exponential(size=lanes)
+    culled = int(lanes * CULLED * fraction**3 + random.random()) * moving
+    with jax.enable_x64():
+        chosen, kept = select(router.terms, designs, records, children, heat, culled)
+    return pick(designs, children, chosen), pick(records, children, kept)
+
+
+@jit
+def select(
+    terms: Terms, parents: Designs, records: Designs, children: Designs, heat: Array, culled: Array
+) -> tuple[Array, Array]:
+    """The lanes to `pick` for the population, and for the records. `heat` [lane] is a share of the delay."""
+
+    def scores(designs: Designs) -> tuple[Array, Array]:
+        """The objective, and the same where the design is feasible."""
+        connection = (designs.placements * terms.connection_cost[None]).sum(axis=(1, 2))
+        objective = terms.delay_weight * designs.routing.delay + terms.cost_weight * connection
+        passed = leased(terms.lease_costs, designs.options).sum(axis=1) <= terms.capacity_limit
+        passed &= designs.routing.fits & (connection <= terms.connection_limit)
+        return objective, jnp.where(passed, objective, jnp.inf)
+
+    lanes, before, (after, feasible) = len(heat), scores(parents)[0], scores(children)
+    accepted = after < before + heat * terms.delay_weight * parents.routing.delay
+    # The worst lanes take up the work of the best.
+    order = jnp.where(accepted, after, before).argsort(stable=True)
+    from_last = lanes - 1 - order.argsort()
+    source = jnp.where(from_last < culled, order[from_last], jnp.arange(lanes))
+    return source + lanes * accepted[source], jnp.arange(lanes) + lanes * (feasible < scores(records)[1])

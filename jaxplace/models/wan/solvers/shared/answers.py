@@ -7,10 +7,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from jaxplace.models.result import Answer
+from jaxplace.models.wan.kernel.designs import Designs, pick
 from jaxplace.models.wan.kernel.paths import demands
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.models.wan.solvers.shared.placements import Placements
-from jaxplace.models.wan.solvers.shared.router import Designs, Router, pick
+from jaxplace.models.wan.solvers.shared.router import Router
 
 POLISH_GAP = 1e-5
 POLISH_CELLS = 200_000_000

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from jaxplace.models.wan.kernel.designs import Designs
 from jaxplace.models.wan.problem import WanProblem
-from jaxplace.models.wan.solvers.shared.router import Designs
 
 
 def allowing_for_rounding(problem: WanProblem, designs: Designs) -> np.ndarray:

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxplace.models.wan.kernel.designs import Designs
 from jaxplace.models.wan.kernel.deviation import FIRST_SLACK
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.models.wan.solvers.shared import bounds
 from jaxplace.models.wan.solvers.shared.answers import checked_objective
-from jaxplace.models.wan.solvers.shared.router import Designs, Router
+from jaxplace.models.wan.solvers.shared.router import Router
 
 GAP = 1e-4  # an answer that is proven to within this share is called optimal
-STEPS = 4  # between looks at the lanes
+STEPS = 4  # between looks at the lanes, on a CPU
 BRANCH_STEPS = 24  # a branch that is still in doubt is split
 LEAF_STEPS = 20_000
 NEARLY_FULL = 0.99  # past this use of a link, float32 is too coarse for a proof
@@ -32,7 +33,7 @@ class Proof(NamedTuple):
 def enumerate_designs(router: Router, placements: np.ndarray, gap: float, branches: float, seconds: float) -> Proof:
     """Leaves the best design, to within `gap`, with the router, unless the `branches` or `seconds` run out."""
     problem, run, lanes = router.problem, router.run, router.lanes
-    deadline, tree = run.elapsed + seconds, _Tree(problem)
+    deadline, tree, steps = run.elapsed + seconds, _Tree(problem), max(STEPS, router.device.steps_per_wait)
     stack = tree.roots(problem.settings.cost_weight * problem.connection(placements))
     if not len(stack):
         return Proof(True, math.inf)
@@ -45,8 +46,8 @@ def enumerate_designs(router: Router, placements: np.ndarray, gap: float, branch
         free = np.flatnonzero(~busy)[:top]
         top -= len(free)
         held[free], busy[free], age[free] = stack[top : top + len(free)], True, 0
-        designs = router.route(_restart(designs, placements[held["placement"]], held["options"], free), STEPS)
-        age += STEPS
+        designs = router.route(_restart(designs, placements[held["placement"]], held["options"], free), steps)
+        age += steps
         branches -= max(router.cpu_lanes, int(busy.sum())) * STEPS / BRANCH_STEPS
 
         if router.best is not priced:
@@ -99,7 +100,7 @@ def _restart(designs: Designs, placements: np.ndarray, options: np.ndarray, lane
     fresh, memory, slack, bound = map(np.array, (routing.fresh, routing.memory, routing.slack, routing.bound))
     fresh[:, lanes], memory[lanes], slack[lanes], bound[lanes] = True, 0, FIRST_SLACK, 0
     routing = routing._replace(fresh=fresh, memory=memory, slack=slack, bound=bound)
-    return Designs(placements, options.astype(int), routing)
+    return Designs(placements, options.astype(np.int32), routing)
 
 
 class _Tree:

@@ -4,20 +4,20 @@ import itertools
 import math
 from functools import cached_property
 
+import jax
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from jaxplace.models.wan.problem import WanProblem
-
-PROPOSALS = 8
+from jaxplace.models.wan.solvers.shared import moves
 
 
 class Placements:
     """Placements are bool [..., server, node]. `limit` is the most that they may cost."""
 
     def __init__(self, problem: WanProblem, limit: float) -> None:
-        self.problem, self.limit = problem, limit
+        self.problem, self.limit = problem, np.float64(limit)
         nodes = len(problem.names)
         joined = sparse.csr_array((np.ones(problem.ends.shape[1]), tuple(problem.ends)), shape=(nodes, nodes))
         self.hops = np.minimum(shortest_path(joined, directed=False, unweighted=True), nodes).astype(np.float32)
@@ -75,37 +75,16 @@ class Placements:
         every = np.stack([each[pick] for each, pick in zip(choices, picks, strict=True)], axis=1)
         return every[np.concatenate([self.valid(some) for some in np.array_split(every, len(every) // 1024 + 1)])]
 
-    def moved(self, placements: np.ndarray, random: np.random.Generator, greed: np.ndarray) -> np.ndarray:
-        """A valid neighbour of each placement, where one is found. A `greed`y lane takes the most promising."""
-        lanes = len(placements)
-        proposals = np.repeat(placements, PROPOSALS, axis=0)
-        self._move_one(proposals, np.arange(len(proposals)), random)
-        for _ in range(2):  # under a tight budget, one replica has to pay for another's move
-            again = ~self.valid(proposals) | (random.random(len(proposals)) < 0.1)
-            self._move_one(proposals, np.flatnonzero(again), random)
-        by_lane = proposals.reshape(lanes, PROPOSALS, *placements.shape[1:])
-        usable = self.valid(proposals).reshape(lanes, -1) & (by_lane != placements[:, None]).any(axis=(2, 3))
-        rank = np.where(greed[:, None], self._mean_hops(proposals).reshape(lanes, -1), 0)
-        best = by_lane[np.arange(lanes), np.where(usable, rank, np.inf).argmin(axis=1)]
-        return np.where(usable.any(axis=1)[:, None, None], best, placements)
+    @cached_property
+    def ground(self) -> moves.Ground:
+        problem, replicas = self.problem, self.problem.replicas
+        movable = np.cumsum(replicas * (problem.allowed.sum(axis=1) > replicas), dtype=np.int32)
+        ranks = np.minimum(np.arange(replicas.max()), replicas[:, None] - 1, dtype=np.int32)
+        tables = self.hops, np.float32(self.rates / problem.offered), problem.allowed, self.covers.toarray() > 0
+        with jax.enable_x64():
+            return moves.Ground(*jax.device_put([*tables, movable, ranks, problem.connection_cost, self.limit]))
 
-    def _move_one(self, placements: np.ndarray, rows: np.ndarray, random: np.random.Generator) -> None:
-        """Moves one replica in each of these rows, as often to a node nearby as to any."""
-        problem = self.problem
-        movable = np.cumsum(problem.replicas * (problem.allowed.sum(axis=1) > problem.replicas))
-        if not movable[-1]:
-            return
-        server = np.searchsorted(movable, random.integers(movable[-1], size=len(rows)), side="right")
-        held = placements[rows, server]
-        noise = random.random(held.shape, np.float32)
-        old = np.where(held, noise, -1).argmax(axis=1)
-        near = random.choice([0.0, 0.2, 1.0], len(rows))[:, None]
-        new = np.where(problem.allowed[server] & ~held, noise + near * self.hops[old], np.inf).argmin(axis=1)
-        placements[rows, server, old], placements[rows, server, new] = False, True
-
-    def _mean_hops(self, placements: np.ndarray) -> np.ndarray:
-        total = np.zeros(len(placements))
-        for server, rates in enumerate(self.rates):
-            nodes = np.nonzero(placements[:, server])[1].reshape(len(placements), -1)
-            total += (self.hops[nodes].min(axis=1) * rates).sum(axis=1)
-        return total / self.problem.offered
+    def moved(self, placements: np.ndarray | jax.Array, random: np.random.Generator, greed: np.ndarray) -> jax.Array:
+        """A valid neighbour of each placement, as `moves.move` finds it."""
+        with jax.enable_x64():
+            return moves.move(self.ground, placements, greed, random.integers(2**32, dtype=np.uint32))

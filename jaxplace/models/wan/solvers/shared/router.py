@@ -1,17 +1,17 @@
 """Runs batches of designs through the kernels, minds the clock and remembers the best design that passed."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxplace.compute.devices import ONE_THREAD
 from jaxplace.compute.platforms import platform
 from jaxplace.compute.programs import jit
-from jaxplace.models.wan.kernel import deviation, leasing
-from jaxplace.models.wan.kernel.deviation import Routing
+from jaxplace.models.wan.kernel import deviation
+from jaxplace.models.wan.kernel.designs import Designs, build_terms, lease, routed
 from jaxplace.models.wan.kernel.paths import build_graph
 from jaxplace.models.wan.problem import WanProblem
 from jaxplace.search.run import Run
@@ -22,18 +22,13 @@ CELLS_PER_CALL = 20_000_000
 THREADED_CELLS = 20_000
 # What may be routed past a time limit while there is no feasible design yet: about half a second on one core.
 GRACE_CELLS = 100_000_000
-MOST_LANES = 1024  # on an accelerator; the host varies every lane's design, and would not keep up with more
-FLOW_COPIES = 16  # of a batch, between parents, children, the best one and scratch memory
+MOST_LANES = 1024  # on an accelerator; a proof's branches are kept on the host, which would not keep up with more
+FLOW_COPIES = 16  # of a batch, between parents, children, the best ones and scratch memory
 FIRST_SWEEPS = 16  # of an accelerator's searches for paths; doubled whenever a path has more hops
+UPGRADES = 32  # of an accelerator's leasing, past those that the price of money settles
 
-_route_threaded, _route_alone = jit(deviation.route), jit(deviation.route, compiler_options=ONE_THREAD)
-_route_once = jit(deviation.route, static_argnames="sweeps")
-
-
-class Designs(NamedTuple):
-    placements: np.ndarray  # bool [lane, server, node]
-    options: np.ndarray  # int [lane, link], into the problem's tables
-    routing: Routing
+_route_threaded, _route_alone = jit(routed), jit(routed, compiler_options=ONE_THREAD)
+_route_once = jit(routed, static_argnames="sweeps")
 
 
 class Best(NamedTuple):
@@ -44,7 +39,8 @@ class Best(NamedTuple):
 
 class Router:
     def __init__(self, problem: WanProblem, run: Run) -> None:
-        self.problem, self.run, self.graph = problem, run, build_graph(problem)
+        self.problem, self.run, self.graph, self.terms = problem, run, build_graph(problem), build_terms(problem)
+        self._capacities = jax.device_put(np.float32(problem.capacities / problem.offered))
         # As many lanes as keep the working set near the cache.
         cells = len(problem.names) * self.graph.demand.shape[1]
         self.cpu_lanes = 128 if cells <= 200 else 32 if cells <= 1_000 else 16 if cells <= 20_000 else 8
@@ -67,7 +63,7 @@ class Router:
         """Designs with no flow yet. Fewer than there are lanes are repeated."""
         placements, options = (each[np.arange(self.lanes) % len(each)] for each in (placements, options))
         fresh, slack = np.ones(self._no_flow.shape[1:], bool), np.full(self.lanes, deviation.FIRST_SLACK)
-        return Designs(placements, options, deviation.begin(self._no_flow, fresh, slack))
+        return Designs(placements, options.astype(np.int32), deviation.begin(self._no_flow, fresh, slack))
 
     @property
     def precise(self) -> bool:
@@ -77,7 +73,7 @@ class Router:
         """Routes in float64 from now on, which costs a compile. `objective` is the best design's true one."""
         assert self.best is not None
         with jax.enable_x64():
-            self.graph = build_graph(self.problem, np.float64)
+            self.graph, self._capacities = build_graph(self.problem, np.float64), self.terms.capacities
         self.best = self.best._replace(objective=objective)
 
     @property
@@ -85,60 +81,68 @@ class Router:
         return self.run.over and (self.grace <= 0 or self.best is not None or self.run.interrupted)
 
     def route(self, designs: Designs, steps: int) -> Designs:
-        """Improves the flows by `steps` steps, or by one at least if it is hurried."""
-        routing, most, dtype = designs.routing, self.steps_per_call, self.graph.demand.dtype
-        capacity = (self.problem.capacity(designs.options) / self.problem.offered).astype(dtype)
-        if self.precise:
-            routing = jax.tree.map(lambda each: np.float64(each) if each.dtype == np.float32 else each, routing)
-        for taken in range(0, steps, most):
-            count = 1 if self.hurried else min(most, steps - taken)
-            with jax.enable_x64(self.precise):
-                routing = self._advance(designs.placements, capacity, routing, count)
-            routing = routing._replace(**{name: np.asarray(getattr(routing, name)) for name in _ON_HOST})
-            self.grace -= count
+        """Improves the flows by `steps` steps, or by one at least if it is hurried, and notes the best design."""
+        for taken in range(0, steps, self.steps_per_call):
+            count = min(self.steps_per_call, steps - taken)
+            while not self.trusts(after := self.fetch(self.advance(designs, count))):
+                pass
+            designs = after
             if self.hurried:
                 break
-        designs = designs._replace(routing=routing)
-        self._note(designs)
+        self.note(designs)
         return designs
 
-    def _advance(self, placements: np.ndarray, capacity: np.ndarray, start: Routing, steps: int) -> Routing:
-        if not self.device.accelerator:
-            return self._route(self.graph, placements, capacity, start, steps)
-        # One program of one step serves any number of them: the calls are queued, and only the last is waited for.
-        design = jax.device_put((placements, capacity))
-        while True:
-            routing = start
-            for _ in range(steps):
-                routing = _route_once(self.graph, *design, routing, sweeps=self.sweeps)
-            if routing.settled:  # as it must be, with a sweep for each node
-                return routing
-            self.sweeps = min(2 * self.sweeps, len(self.problem.names))
+    def advance(self, designs: Designs, steps: int) -> Designs:
+        """Improves the flows with no wait for an accelerator. The result holds only if the router `trusts` it."""
+        with jax.enable_x64(self.precise):
+            if self.precise:
+                designs = jax.tree.map(lambda each: each.astype(float) if each.dtype == np.float32 else each, designs)
+            while steps:
+                count = 1 if self.hurried or self.device.accelerator else min(self.steps_per_call, steps)
+                if self.device.accelerator:  # one program of one step serves any number of them
+                    routing = _route_once(self.graph, self._capacities, designs, sweeps=self.sweeps)
+                else:
+                    routing = jax.block_until_ready(self._route(self.graph, self._capacities, designs, count))
+                designs, steps, self.grace = designs._replace(routing=routing), steps - count, self.grace - count
+                if self.hurried:
+                    break
+        return designs
 
-    def lease(self, designs: Designs, noise: np.ndarray | None = None) -> Designs:
-        """Fits the capacities to the flows, or to the flows times `noise` [lane, link]."""
-        problem, routing = self.problem, designs.routing
-        load, held = routing.load.astype(float) * problem.offered, designs.options
-        if noise is not None:
-            load, held = load * np.tile(noise.T, (2, 1)), np.full_like(held, -1)
+    def trusts(self, designs: Designs) -> bool:
+        """Whether all paths had enough sweeps, as they do with one for each node. If not, the next ones get more."""
+        if not designs.routing.settled:
+            self.sweeps = min(2 * self.sweeps, len(self.problem.names))
+        return bool(designs.routing.settled)
+
+    def fetch(self, designs: Designs) -> Designs:
+        """Waits for the device, and brings all but the flows to the host."""
+        return self.change(lambda _, rest: jax.device_get(rest), designs)
+
+    def change(self, program: Callable[..., Designs], designs: Designs, *arguments: Any) -> Designs:
+        """`program(terms, designs, *arguments)`, without the flows: they stay as they are, and need not be copied."""
+        flows = {"flow": designs.routing.flow, "aims": designs.routing.aims}
+        rest = designs._replace(routing=designs.routing._replace(flow=None, aims=None))
         with jax.enable_x64():
-            tables = problem.capacities, problem.lease_costs, problem.capacity_limit
-            options = np.asarray(leasing.assign(*tables, load, routing.slack, held, stride=self.device.steps_per_wait))
-        return with_options(designs, options)
+            rest = program(self.terms, rest, *arguments)
+        return rest._replace(routing=rest.routing._replace(**flows))
+
+    def lease(self, designs: Designs, error: np.ndarray | None = None) -> Designs:
+        """Fits the capacities to the flows, or to the flows times `error` [lane, link]."""
+        error = np.ones(designs.options.shape) if error is None else error
+        return self.change(lease, designs, error, UPGRADES if self.device.accelerator else None)
 
     def objective(self, designs: Designs, delay: np.ndarray | None = None) -> np.ndarray:
-        """Float [lane], with the designs' own delay or with a bound on it."""
-        cost = self.problem.settings.cost_weight * self.problem.connection(designs.placements)
-        return self.delay_term(designs.routing.delay if delay is None else delay) + cost
-
-    def delay_term(self, delay: np.ndarray) -> np.ndarray:
-        return self.problem.settings.delay_weight * delay.astype(float) / self.problem.offered
+        """Float [lane] of fetched designs, with their own delay or with a bound on it."""
+        settings, delay = self.problem.settings, designs.routing.delay if delay is None else delay
+        cost = settings.cost_weight * self.problem.connection(designs.placements)
+        return settings.delay_weight * delay.astype(float) / self.problem.offered + cost
 
     @property
     def least(self) -> float:
         return self.best.objective if self.best else math.inf
 
-    def _note(self, designs: Designs) -> None:
+    def note(self, designs: Designs) -> None:
+        """Remembers the best of these, which have been fetched."""
         problem = self.problem
         passed = designs.routing.fits & (problem.lease_cost(designs.options) <= problem.capacity_limit)
         passed &= problem.connection(designs.placements) <= problem.connection_limit
@@ -146,43 +150,3 @@ class Router:
         if objective.min() < self.least:
             self.best = Best(float(objective.min()), designs, int(objective.argmin()))
         self.run.report(self.least, fraction=self.fraction)
-
-
-_ON_HOST = "load", "fresh", "memory", "slack", "delay", "fits", "bound", "slopes"
-
-
-def with_options(designs: Designs, options: np.ndarray) -> Designs:
-    """The same flows on other capacities; what was learnt about the old ones is forgotten."""
-    same, routing = (options == designs.options).all(axis=1), designs.routing
-    routing = routing._replace(memory=routing.memory * same, bound=np.where(same, routing.bound, np.float32(0)))
-    return Designs(designs.placements, options, routing)
-
-
-def with_placements(designs: Designs, placements: np.ndarray) -> Designs:
-    """Other placements, for which only the traffic of the servers that moved is routed anew."""
-    moved, routing = (placements != designs.placements).any(axis=2).T, designs.routing
-    fresh = routing.fresh.copy()
-    fresh[-2 * len(moved) :] |= np.tile(moved, (2, 1))
-    same = ~moved.any(axis=0)
-    bound = np.where(same, routing.bound, np.float32(0))
-    return Designs(
-        placements, designs.options, routing._replace(fresh=fresh, memory=routing.memory * same, bound=bound)
-    )
-
-
-def pick(first: Designs, second: Designs, lanes: np.ndarray) -> Designs:
-    """The given lanes of two routed batches laid end to end."""
-
-    def of(name: str) -> np.ndarray:
-        return np.concatenate([getattr(first.routing, name), getattr(second.routing, name)], axis=-1)[..., lanes]
-
-    flows = first.routing.flow, second.routing.flow
-    with jax.enable_x64(any(flow.dtype == np.float64 for flow in flows)):
-        routing = deviation.begin(_pick_flows(*flows, lanes), of("fresh"), of("slack"))
-    placements, options = (np.concatenate(pair)[lanes] for pair in zip(first[:2], second[:2], strict=True))
-    return Designs(placements, options, routing._replace(load=of("load"), delay=of("delay"), fits=of("fits")))
-
-
-@jit
-def _pick_flows(first: Any, second: Any, lanes: Any) -> jax.Array:
-    return jnp.concatenate([first, second], axis=2).at[:, :, lanes].get(mode="promise_in_bounds")
