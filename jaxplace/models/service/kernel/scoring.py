@@ -17,7 +17,7 @@ from jaxplace.models.service.kernel.tables import Tables, host_tables, in_parts
 from jaxplace.models.service.problem import ServiceProblem
 
 # A CPU scores each chunk in the fewest of these slots that hold it. Each width is compiled, so there are few.
-WIDTHS = (32, 96, 512, 4096)
+WIDTHS = (32, 64, 128, 512, 4096)
 
 
 class Whole(NamedTuple):
