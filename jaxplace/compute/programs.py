@@ -61,7 +61,7 @@ def _place(leaves: list[Any]) -> Any:
         return None
     places = {leaf.sharding for leaf in leaves if isinstance(leaf, jax.Array) and leaf.committed}
     if not places:
-        chosen = jax.config.jax_default_device
+        chosen = jax.default_device.value
         return jax.sharding.SingleDeviceSharding(chosen if isinstance(chosen, jax.Device) else jax.local_devices()[0])
     place = places.pop()
     return place if not places and isinstance(place, jax.sharding.SingleDeviceSharding) else None

@@ -52,7 +52,7 @@ def vary(
     """One change of its `kind` to each design, which may be to take the `misjudged` options or the `moved` replicas."""
     options, (lanes, links), ends = designs.options, designs.options.shape, terms.ends
     every, draws = jnp.arange(lanes), uniform(derive(key), (lanes, 3 + links + len(hops)))
-    end, radius, lender = (draws[:, :3] * np.float32([[2, 5, lanes]])).astype(jnp.int32).T
+    end, radius, lender = (draws[:, :3] * np.array([[2, 5, lanes]], np.float32)).astype(jnp.int32).T
 
     def doing(*names: str) -> Array:
         return jnp.asarray([name in names for name in ODDS])[kind, None]
