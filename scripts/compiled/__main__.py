@@ -19,7 +19,7 @@ from scripts.compiled.program import Program
 
 AREAS = sorted({file.stem for file in Path(__file__).parent.glob("[a-z]*.py")} - {"card", "census", "program"})
 COLUMNS = ["area", "program", "width", "kernels a step", "traffic a step", "scratch", "waits for the host", "floats"]
-PREFACE = """## Programs compiled for an A100
+PREFACE = """### Programs compiled for an A100
 
 This is compiler output, not measured speed: XLA's CUDA compiler ran with no card. Traffic counts each kernel's whole
 operands and result once, so it overstates slices and ignores caches. A wait is a turn of a loop with no fixed trip
