@@ -18,6 +18,7 @@ from jaxplace.network.network import Network
 from jaxplace.network.values import FileRows, FileTable
 
 _NEVER_VALUES = (*SERIALS, *LATITUDE, *LONGITUDE)
+_KEYS = {*DEMANDS, "cost"}
 _EVERY_COLUMN = ("scenarios", "periods")
 
 
@@ -101,6 +102,8 @@ class _ByName:
             self.rows = [row for row in rows if not sheet.is_remark(row, known)]
         else:
             self.rows = sheet.body(self.header, known)
+            if self._belongs_under(self.header, self.rows[0]) and not any(map(is_number, sheet.rows[self.rows[0]])):
+                self.rows.pop(0)  # units in words of the user's own
         if not self.rows:
             raise InputError("the table has no rows of a name and a number")
         for row in self.rows:
@@ -133,11 +136,25 @@ class _ByName:
             named = fold(name) in ("", *NODES)
             if name in known and not (header is None and named and not any(map(is_number, others))):
                 break
+            if header is not None and self._belongs_under(header, row):
+                break
             if others and (named or not any(map(is_number, others))):
                 header = row
             elif others and header is not None:
                 break
         return header
+
+    def _belongs_under(self, header: int, row: int) -> bool:
+        """Whether a row with no name is units or values, and not the lower half of a header in two rows."""
+        sheet = self.sheet
+        if row != header + 1 or (sheet.cell(row, self.names) and not sheet.is_units(row)):
+            return False
+        above = [sheet.cell(header, column) for column, cell in enumerate(sheet.rows[row]) if cell]
+        upper, lower = (_KEYS.intersection(sheet.headings(each)) for each in (header, row))
+        if lower and not upper and len(set(sheet.rows[row])) == len(sheet.rows[row]):
+            return False
+        is_header = fold(sheet.cell(header, self.names)) in NODES or sheet.is_units(row)
+        return is_header and all(above) and len(set(above)) == len(above)
 
     def numeric_columns(self, every: bool = False) -> dict[str, int]:
         """By heading: the columns that hold mostly numbers, and are not ids or coordinates.

@@ -99,6 +99,12 @@ def test_bad_toml_names_the_line(write, line, hint):
         "7,Plzeň\n1200,Oslo\n",
         ",0\nOslo,1200\nPlzeň,7\n",
         "demand\n7\n1200\n0\n",
+        "city,latitude,demand\n,-,-\nOslo,60,1200\nPlzeň,50,7\n",
+        "city,demand,peak\n,count,rps\nOslo,1200,5\nPlzeň,7,5\n",
+        "city,demand,peak\nunit,rps,rps\nOslo,1200,5\nPlzeň,7,5\n",
+        ",demand,peak\n,rps,rps\nOslo,1200,5\nPlzeň,7,5\n",
+        "city,Forecast,\n,cost,users\nOslo,5,1200\nPlzeň,5,7\n",
+        "city,Finance,Sales\n,cost,users\nOslo,5,1200\nPlzeň,5,7\n",
     ],
 )
 def test_demand_tables_join_by_name(plan, write, table):
@@ -115,6 +121,8 @@ def test_demand_tables_join_by_name(plan, write, table):
         ("node,demand\nOslo,NaN\n", "line 2, column 2: 'NaN' is not a number"),
         ("node,demand\nOslo,\n7,1\n", "line 2, column 2: 'Oslo' has no number"),
         ("node,demand\nOslo,1\nOslo,2\n", "line 3: 'Oslo' is listed twice, here and on line 2"),
+        ("node,demand\n,500\nOslo,1\n", "line 2, column 1: this row has no node name"),
+        ("node,demand\n,500\n,1\n", "line 2, column 1: this row has no node name"),
         ("node,low,high\nOslo,1,2\n", "several columns could be the demand (low, high)"),
     ],
 )
@@ -137,6 +145,12 @@ def test_a_file_of_scenarios_gives_a_table_for_each_column(plan, write):
     source = Source(write("id;Node;Low;High;Remark\n1;Oslo;1;2,5;fine\n2;7;3;4;\n"))
     scenarios = read_for_key(source, "scenarios", jaxplace.load(plan).network)
     assert scenarios == {"Low": {"Oslo": 1, "7": 3}, "High": {"Oslo": 2.5, "7": 4}}
+
+
+@pytest.mark.parametrize("top", ["Node,Low,High\n,users,users", "Node,Low,High\n,rps,k", "Node,Load,Load\n,Low,High"])
+def test_scenarios_are_named_by_their_headings_and_not_their_units(plan, write, top):
+    scenarios = read_for_key(Source(write(f"{top}\nOslo,1,2\n")), "scenarios", jaxplace.load(plan).network)
+    assert scenarios == {"Low": {"Oslo": 1}, "High": {"Oslo": 2}}
 
 
 def grid_demand(plan, write, table):
