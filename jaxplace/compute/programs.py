@@ -60,11 +60,11 @@ def _place(leaves: list[Any]) -> Any:
     if jax.default_backend() != "cpu":
         return None
     places = {leaf.sharding for leaf in leaves if isinstance(leaf, jax.Array) and leaf.committed}
-    if not places:
-        chosen = jax.default_device.value
-        return jax.sharding.SingleDeviceSharding(chosen if isinstance(chosen, jax.Device) else jax.local_devices()[0])
-    place = places.pop()
-    return place if not places and isinstance(place, jax.sharding.SingleDeviceSharding) else None
+    chosen = next(iter(next(iter(places)).device_set)) if places else jax.default_device.value
+    place = jax.sharding.make_single_device_sharding(
+        chosen if isinstance(chosen, jax.Device) else jax.local_devices()[0]
+    )
+    return place if places <= {place} else None
 
 
 def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:

@@ -44,7 +44,7 @@ def _device() -> Any:
 
 def compile_for_card(program: Program) -> tuple[str, int]:
     """The compiled program's text, and the bytes of scratch memory that it needs."""
-    on_card = jax.sharding.SingleDeviceSharding(_device())
+    on_card = jax.sharding.make_single_device_sharding(_device())
 
     def described(leaf: Any) -> jax.ShapeDtypeStruct:
         if isinstance(leaf, jax.ShapeDtypeStruct):

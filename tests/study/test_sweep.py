@@ -174,4 +174,9 @@ def test_batches_follow_the_device_and_give_the_same_rows(undisturbed, study):
     with pretending("gpu"):
         (batch,) = batches.batches(Tasks(read_study(study)).pending(()), 80)
         assert (batch.slots, batch.width) == (128, 64)
-        assert answers(sweep(study)) == answers(undisturbed)
+        found = answers(sweep(study))
+    for (*answer, history), (*expected, on_cpu) in zip(found, answers(undisturbed), strict=True):
+        assert answer == expected
+        # Each kind of device rounds its 32-bit scores in its own way; an entry with no step is the checker's.
+        steps = [{step: cost for step, cost in each if step is not None} for each in (history, on_cpu)]
+        assert steps[0] == pytest.approx(steps[1], rel=1e-6)

@@ -29,7 +29,8 @@ class Instance:
         self.opening_cost = problem.cost[problem.usable]  # float [site]
         self.capacity = problem.catalogue.capacity  # int [type]
         self.server_cost = problem.catalogue.cost[problem.usable]  # float [site, type]
-        price_lists, self.price_list = np.unique(self.server_cost, axis=0, return_inverse=True)  # int [site]
+        price_lists, chosen = np.unique(self.server_cost, axis=0, return_inverse=True)
+        self.price_list = chosen.reshape(-1)  # int [site]; NumPy 2.0.0 gives a column
         self.mixes: list[Mixes] = []
         for costs in price_lists:
             precision = (0.0, HASTY_REMAINDERS) if run and run.over else (epsilon, None)

@@ -72,6 +72,7 @@ def join_best(tables: Tables, cost: np.ndarray, run: Run) -> np.ndarray:
     inside = (down < height) & (right < width)
     cells = np.where(inside, (top + down) * columns + left + right, -1)
     masks, shapes = np.unique(inside.reshape(len(cells), -1), axis=0, return_inverse=True)
+    shapes = shapes.reshape(-1)  # NumPy 2.0.0 gives a column
     # Configurations count up as binary numbers whose highest digit is the first cell, so that ties go to the smallest.
     digit = masks.sum(1, keepdims=True) - masks.cumsum(1)
     configurations = ((np.arange(2**MOST_CELLS) >> digit[..., None]) & masks[..., None]).astype(np.uint8)
