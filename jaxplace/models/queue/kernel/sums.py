@@ -33,18 +33,14 @@ def sum_of(term: Callable[..., jax.Array], *arrays: Any, add: Add = jnp.add) -> 
     ways, rest = divmod(count, length)
     folded = reduce(add, (part(way * length, length) for way in range(ways)))
     if rest:
-        last = term(*(_lengthened(each[count - rest :], length) for each in arrays))
-        folded = jnp.where(lax.broadcasted_iota(jnp.int32, last.shape, 0) < rest, add(folded, last), folded)
+        # The last slice overlaps the one before. Padding it would need masked loads of bytes, and a CPU without
+        # AVX-512 would then take the whole sum one lane at a time.
+        last = part(count - length, length)
+        new = lax.broadcasted_iota(jnp.int32, last.shape, 0) >= length - rest
+        folded = jnp.where(new, add(folded, last), folded)
     return site_sum(stored(folded), add)
 
 
 def anywhere(test: Callable[..., jax.Array], *arrays: Any) -> jax.Array:
     """`test(*arrays).any()`, several times as quick on a CPU."""
     return sum_of(lambda *some: test(*some).astype(jnp.uint8), *arrays, add=jnp.bitwise_or).any()
-
-
-def _lengthened(values: jax.Array, length: int) -> jax.Array:
-    """With zeros after it, up to `length`."""
-    return lax.pad(
-        values, jnp.zeros((), values.dtype), [(0, length - len(values), 0)] + [(0, 0, 0)] * (values.ndim - 1)
-    )
