@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from jaxplace.compute.devices import local_devices
 from jaxplace.errors import InputError, located, suggest
 from jaxplace.models import MODELS, find_model
 from jaxplace.models.contract import Model, Solver
@@ -79,9 +80,6 @@ def own_settings(problem: Problem, solver: str, given: dict[str, Any]) -> dict[s
 
 def conclude(problem: Problem, solver: str, settings: Table, run: Run, answer: Answer) -> Result:
     """Puts a solver's answer through the checker, whose objective is the one reported."""
-    import jax
-    import numpy
-
     status = "infeasible" if answer.proven else "unknown"
     objective, bound, reason = None, answer.lower_bound, answer.reason
     sites: list[str] = []
@@ -107,7 +105,7 @@ def conclude(problem: Problem, solver: str, settings: Table, run: Run, answer: A
         sites=sites,
         seed=int(run.seed),
         seconds=round(run.elapsed, 4),
-        device=next(iter(jax.device_put(numpy.zeros(())).devices())).platform,
+        device=local_devices()[0].platform,
         reason=reason,
         time_limit=run.time_limit,
         settings=settings.model_dump(mode="json"),
