@@ -122,9 +122,12 @@ def conditions(name: str, stolen: float) -> str:
 
 
 def processor() -> str:
-    listing = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.+)", listing.read_text()) if listing.exists() else None
-    return named[1] if named else platform.processor() or platform.machine()
+    """Its name and its widest vectors, which decide the kernels' speed."""
+    file = Path("/proc/cpuinfo")
+    listing = file.read_text() if file.exists() else ""
+    named = re.search(r"model name\s*: (.+)", listing)
+    vectors = " (AVX-512)" if "avx512bw" in listing else " (AVX2)" if "avx2" in listing else ""
+    return (named[1] if named else platform.processor() or platform.machine()) + vectors
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from statistics import harmonic_mean
 from typing import Any
@@ -36,7 +37,7 @@ def study(seeds: int) -> dict[str, Any]:
     }
 
 
-def scale(seeds: int = 32, more_seeds: int = 320) -> str:
+def scale(seeds: int = 32, more_seeds: int = 320, turns: int = 3) -> str:
     from jaxplace.files.toml import toml_text
     from scripts.benchmarks.genetic import with_jaxplace
 
@@ -44,28 +45,33 @@ def scale(seeds: int = 32, more_seeds: int = 320) -> str:
         evaluations, seconds, _ = with_jaxplace(jaxplace.load(PROBLEM, {"queue.min_throughput": throughput}), 3)
         return evaluations / seconds
 
+    def long_runs() -> float:
+        return harmonic_mean(list(map(long_rate, THROUGHPUTS)))  # each target has as many runs in the sweep
+
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         jaxplace.sweep(study(seeds) | {"set": study(1)["set"] | {"solver.generations": 1}, "seeds": 8})
-        long = harmonic_mean(list(map(long_rate, THROUGHPUTS)))  # each target has as many runs in the sweep
+        long_rates = [long_runs()]
 
         def add(how: str, runs: int, seconds: float, megabytes: float | None) -> None:
-            rate = runs * 128 * 501 / seconds
-            rows.append([how, runs, seconds, rate / 1e6, f"{rate / long:.0%}", megabytes])
+            long_rates.append(long_runs())
+            rate, long = runs * 128 * 501 / seconds, harmonic_mean(long_rates[-2:])
+            rows.append([how, runs, seconds, rate / 1e6, long / 1e6, f"{rate / long:.0%}", megabytes])
 
-        found, seconds = timed(lambda: jaxplace.sweep(study(seeds), Path(folder) / "here"))
-        add("`jaxplace.sweep`, warm", found.total, seconds, None)
+        for turn in range(turns):
+            found, seconds = timed(partial(jaxplace.sweep, study(seeds), Path(folder) / f"here-{turn}"))
+            add("`jaxplace.sweep`, warm", found.total, seconds, None)
         for count in (seeds, more_seeds):
             file = Path(folder) / "study.toml"
             file.write_text(toml_text(study(count)), encoding="utf-8")
             ended = run_command("sweep", file, "--out", Path(folder) / str(count), "--json")
             add("the whole command, warm cache", ended.result["runs"], ended.seconds, ended.peak_megabytes)
-    columns = ["how", "runs", "seconds", "million evaluations a second", "of long runs' rate", "peak MB"]
+    columns = ["how", "runs", "seconds", "million evaluations a second", "long runs", "of their rate", "peak MB"]
     return (
         "### Sweeps\n\n"
         "The `genetic` solver on the 11×22 grid: population 128, 500 generations, four mutation rates and four "
-        "throughput targets. Times include checking and saving every answer. One long run on each core makes "
-        f"{long / 1e6:.2f} million evaluations a second on the same targets.\n\n" + markdown_table(columns, rows)
+        "throughput targets. Times include checking and saving every answer. Beside each row is the rate of one "
+        "long run on each core, on the same targets, timed just before and after.\n\n" + markdown_table(columns, rows)
     )
 
 
