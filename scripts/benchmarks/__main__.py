@@ -14,7 +14,7 @@ from pathlib import Path
 
 from jaxplace.atomic import write_atomically
 from jaxplace.compute import devices, startup
-from scripts.benchmarks.common import ROOT
+from scripts.benchmarks.common import ROOT, processor
 
 PAGE = ROOT / "docs" / "performance.md"
 INTRODUCTION = """# Performance
@@ -119,15 +119,6 @@ def conditions(name: str, stolen: float) -> str:
         f"<sub>`python -m scripts.benchmarks {name}` on {machine}; "
         f"JAX devices: {len(found)} × {found[0].device_kind}; Python {platform.python_version()}, {versions}.</sub>"
     )
-
-
-def processor() -> str:
-    """Its name and its widest vectors, which decide the kernels' speed."""
-    file = Path("/proc/cpuinfo")
-    listing = file.read_text() if file.exists() else ""
-    named = re.search(r"model name\s*: (.+)", listing)
-    vectors = " (AVX-512)" if "avx512bw" in listing else " (AVX2)" if "avx2" in listing else ""
-    return (named[1] if named else platform.processor() or platform.machine()) + vectors
 
 
 if __name__ == "__main__":

@@ -3,6 +3,8 @@
 import csv
 import json
 import os
+import platform
+import re
 import subprocess
 import sys
 import tempfile
@@ -84,6 +86,15 @@ def warm_seconds(function: Callable[[], Any], repeats: int = 5) -> float:
     """The least wall time of `repeats` calls, after one that compiles."""
     timed(function)
     return min(timed(function)[1] for _ in range(repeats))
+
+
+def processor() -> str:
+    """Its name and its widest vectors, which decide the kernels' speed."""
+    file = Path("/proc/cpuinfo")
+    listing = file.read_text() if file.exists() else ""
+    named = re.search(r"model name\s*: (.+)", listing)
+    vectors = " (AVX-512)" if "avx512bw" in listing else " (AVX2)" if "avx2" in listing else ""
+    return (named[1] if named else platform.processor() or platform.machine()) + vectors
 
 
 def expected() -> list[dict[str, str]]:

@@ -16,9 +16,10 @@ import numpy as np
 
 import jaxplace
 from jaxplace.models.packed import pack
-from scripts.benchmarks.common import PROBLEMS, ROOT, SHARED, markdown_table, run_python, timed, warm_seconds
+from scripts.benchmarks.common import PROBLEMS, ROOT, SHARED, markdown_table, processor, run_python, timed, warm_seconds
 
 BATCH = 65_536
+BYTE_GRIDS = ["queue-8x9", "queue-11x22", "queue-11x22-guaranteed", "queue-20x30"]
 TARGETS = {
     "service_rate": 500.0,
     "think_time": 0.5,
@@ -41,6 +42,22 @@ print(warm_seconds(lambda: jaxplace.evaluate(problem, placements)))
 _SET_UP = "import sys; from scripts.benchmarks.kernel import print_set_up; print_set_up(sys.argv[1])"
 
 
+def _case(name: str) -> tuple[Any, np.ndarray, np.ndarray]:
+    """A reference grid, random placements of it, and its ψ at each distance."""
+    problem = jaxplace.load(PROBLEMS / f"{name}.toml")
+    placements = np.random.default_rng(0).random((BATCH, len(problem.sites))) < 0.5
+    placements[::16] |= placements[1::16] | placements[2::16] | placements[3::16]  # so that some are feasible
+    return problem, placements, problem.capacity(0, np.arange(1.0, sum(problem.network.grid)))
+
+
+def _checked_rate(problem: Any, placements: Any, feasible: np.ndarray, cost: np.ndarray) -> float:
+    """Millions of placements a second by `evaluate`, whose answers must be a peer's."""
+    call = partial(jaxplace.evaluate, problem, placements)
+    found = call()
+    assert (found.feasible == feasible).all() and np.allclose(found.cost, cost, rtol=1e-5)
+    return BATCH / warm_seconds(call, 30) / 1e6
+
+
 def kernel() -> str:
     import jax
 
@@ -49,44 +66,49 @@ def kernel() -> str:
     specification.loader.exec_module(baseline)
 
     def row(name: str) -> list[Any]:
-        problem = jaxplace.load(PROBLEMS / f"{name}.toml")
-        shape, placements = problem.network.grid, np.random.default_rng(0).random((BATCH, len(problem.sites))) < 0.5
-        placements[::16] |= placements[1::16] | placements[2::16] | placements[3::16]  # so that some are feasible
-        capacity = problem.capacity(0, np.arange(1.0, sum(shape)))
+        problem, placements, capacity = _case(name)
+        shape = problem.network.grid
         peer = baseline.evaluator(problem.demands[0].reshape(shape), problem.cost.reshape(shape), capacity)
-        ours = [partial(jaxplace.evaluate, problem, each) for each in (jax.device_put(placements), pack(placements))]
-        vector, (feasible, cost) = _vector_code(problem, placements, capacity), peer(placements)
-        for found in [(call().feasible, call().cost) for call in ours] + ([vector[1]] if vector else []):
-            assert (found[0] == feasible).all() and np.allclose(found[1], cost, rtol=1e-5)
-        plain, packed = (BATCH / warm_seconds(call, 30) / 1e6 for call in ours)
+        answers = peer(placements)
+        plain, packed = (_checked_rate(problem, form(placements), *answers) for form in (jax.device_put, pack))
         numba = BATCH / warm_seconds(lambda: peer(placements)) / 1e6
-        limit = BATCH / warm_seconds(vector[0], 30) / 1e6 if vector else ""
-        return [name, plain, packed, numba, f"{plain / numba:.1f}×", limit, limit and f"{packed / limit:.0%}"]
+        return [name, plain, packed, numba, f"{plain / numba:.1f}×"]
 
-    names = ["queue-8x9", "queue-11x22", "queue-11x22-guaranteed", "queue-15x15", "queue-20x30"]
-    columns = ["problem", "jaxplace", "packed", "Numba", "jaxplace ÷ Numba", "AVX-512", "packed ÷ AVX-512"]
+    columns = ["problem", "jaxplace", "packed", "Numba", "jaxplace ÷ Numba"]
     return (
         f"### Queue kernel\n\nMillions of placements a second: `evaluate` on {BATCH:,} random ones, from a [batch, "
-        "site] array on the device and from `pack` of it, beside a parallel Numba loop over neighbour lists. The limit "
-        "is hand-written AVX-512 on packed bits, which gives no `violation`; it is blank where there is no C compiler "
-        "or no such processor, or the problem does not fit its bytes and three rings. Best of several warm calls; all "
-        "use every core, and their answers are checked equal. queue-15x15 has demands up to 223 and five rings, so it "
-        "needs 16-bit shares.\n\n" + markdown_table(columns, map(row, names))
+        "site] array on the device and from `pack` of it, beside a parallel Numba loop over neighbour lists. Best of "
+        "several warm calls; both use every core, and their answers are checked equal. queue-15x15 has demands up to "
+        "223 and five rings, so it needs 16-bit shares.\n\n"
+        + markdown_table(columns, map(row, [*BYTE_GRIDS, "queue-15x15"]))
     )
 
 
-def _vector_code(problem: Any, placements: np.ndarray, capacity: np.ndarray) -> tuple[Callable[[], Any], Any] | None:
-    """A call of the hand-written kernel and its answers, or None where it cannot run."""
-    processor = Path("/proc/cpuinfo")
-    if not (shutil.which("cc") and processor.exists() and "avx512bw" in processor.read_text()):
-        return None
-    if capacity[4:].any() or max(capacity.max(), problem.demands.max()) >= 255:
-        return None
+def limit() -> str:
     with tempfile.TemporaryDirectory() as folder:
         source, built = SHARED / "baseline" / "evaluate_simd.c", Path(folder, "evaluate_simd.so")
-        if subprocess.call(["cc", "-O3", "-march=native", "-fopenmp", "-shared", "-fPIC", source, "-o", built]):
-            return None
+        subprocess.check_call(["cc", "-O3", "-march=native", "-fopenmp", "-shared", "-fPIC", source, "-o", built])
         library = ctypes.CDLL(str(built))
+
+    def row(name: str) -> list[Any]:
+        problem, placements, capacity = _case(name)
+        peer, answers = _vector_code(library, problem, placements, capacity)
+        packed, by_hand = _checked_rate(problem, pack(placements), *answers), BATCH / warm_seconds(peer, 30) / 1e6
+        return [name, packed, by_hand, f"{packed / by_hand:.0%}"]
+
+    return (
+        "### Queue kernel beside hand-written AVX-512\n\nMillions a second, from the same placements as packed bits. "
+        "The hand-written code gives no `violation`, and takes only problems that fit bytes and three rings. This "
+        "section runs only where there is a C compiler and such a processor.\n\n"
+        + markdown_table(["problem", "jaxplace", "AVX-512", "jaxplace ÷ AVX-512"], map(row, BYTE_GRIDS))
+    )
+
+
+def _vector_code(
+    library: ctypes.CDLL, problem: Any, placements: np.ndarray, capacity: np.ndarray
+) -> tuple[Callable[[], Any], Any]:
+    """A call of the hand-written kernel, and its answers."""
+    assert not capacity[4:].any() and max(capacity.max(), problem.demands.max()) < 255
     words = np.packbits(placements.reshape(-1, 64, placements.shape[1]).transpose(0, 2, 1), -1, bitorder="little")
     feasible, cost = np.zeros(len(placements) // 8, np.uint8), np.zeros(len(placements), np.float32)
     tables = problem.demands[0].astype(np.uint8), problem.cost.astype(np.float32), capacity[:4].astype(np.uint8)
@@ -201,3 +223,5 @@ SECTIONS = {
     "queue-overrides": overrides,
     "queue-set-up": set_up,
 }
+if shutil.which("cc") and "AVX-512" in processor():
+    SECTIONS["queue-limit"] = limit
