@@ -101,12 +101,15 @@ def with_evosax(problem: Any) -> Search:
 
 
 def with_jaxplace(problem: Any, time_limit: float = SECONDS) -> Search:
-    jaxplace.solve(problem, "genetic", population=POPULATION, time_limit=2)
-    result, seconds = timed(lambda: jaxplace.solve(problem, "genetic", population=POPULATION, time_limit=time_limit))
-    counts = [
-        int(count.replace(",", "")) for count in re.findall(r"\d[\d,]*", result.reason)
-    ]  # generations, populations
-    return math.prod(counts) * POPULATION, seconds, result.objective
+    def search(seconds: float) -> Search:
+        result, took = timed(lambda: jaxplace.solve(problem, "genetic", population=POPULATION, time_limit=seconds))
+        generations_and_populations = [int(count.replace(",", "")) for count in re.findall(r"\d[\d,]*", result.reason)]
+        return math.prod(generations_and_populations) * POPULATION, took, result.objective
+
+    # On a slow machine, set-up can use the whole of a warm-up, which then compiles nothing.
+    if not any(search(seconds)[0] for seconds in (2, 2, 10)):
+        raise RuntimeError("no warm-up bred a generation")
+    return search(time_limit)
 
 
 def peers() -> str:
